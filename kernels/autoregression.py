@@ -1,0 +1,51 @@
+"""The stationary zero-mean AR(1): x_t = persistence x_{t-1} + N(0, variance).
+
+A path's first axis is the date; further axes are independent series.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from kernels import metropolis
+
+
+def innovations(path: Array, persistence: Array) -> Array:
+    """The path as independent errors of equal variance; the first date is rescaled to be one."""
+    first = jnp.sqrt(1 - persistence**2) * path[0]
+    return jnp.concatenate([first[None], path[1:] - persistence[None] * path[:-1]])
+
+
+def precision_bands(dates: int, persistence: Array, variance: Array) -> Array:
+    """The tridiagonal precision of one series of two or more dates."""
+    diagonal = jnp.full(dates, 1 + persistence**2).at[jnp.array([0, -1])].set(1.0)
+    below = jnp.full(dates, -persistence).at[-1].set(0.0)
+    return jnp.stack([diagonal, below], axis=1) / variance
+
+
+def update_persistence(
+    rng_key: Array,
+    persistence: Array,
+    path: Array,
+    variance: Array,
+    log_prior: Callable[[Array], Array],
+) -> tuple[Array, metropolis.MetropolisInfo]:
+    """Propose each series' persistence from its regression; correct for the prior and first date.
+
+    `log_prior` is elementwise, so every series is accepted or refused on its own.
+    """
+    draw_key, accept_key = jax.random.split(rng_key)
+    squares = jnp.sum(path[:-1] ** 2, axis=0)
+    noise = jax.random.normal(draw_key, persistence.shape, persistence.dtype)
+    proposed = jnp.sum(path[1:] * path[:-1], axis=0) / squares + jnp.sqrt(variance / squares) * noise
+    stationary = jnp.abs(proposed) < 1
+    proposed = jnp.where(stationary, proposed, persistence)
+
+    def log_weight(value: Array) -> Array:
+        first = 0.5 * jnp.log1p(-(value**2)) + 0.5 * value**2 * path[0] ** 2 / variance
+        return first + log_prior(value)
+
+    log_ratio = jnp.where(stationary, log_weight(proposed) - log_weight(persistence), -jnp.inf)
+    return metropolis.accept(accept_key, log_ratio, proposed, persistence)

@@ -1,0 +1,97 @@
+"""Closed-form conditionals. Each can `sample` and give its `logdensity` up to a constant."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from kernels import gaussian
+
+
+class InverseGamma(NamedTuple):
+    shape: Array
+    rate: Array
+
+    def sample(self, rng_key: Array) -> Array:
+        return self.rate / jax.random.gamma(rng_key, self.shape, self.rate.shape, self.rate.dtype)
+
+    def logdensity(self, value: Array) -> Array:
+        return jnp.sum(-(self.shape + 1) * jnp.log(value) - self.rate / value)
+
+
+class InverseWishart(NamedTuple):
+    degrees: Array
+    scale: Array
+
+    def sample(self, rng_key: Array) -> Array:
+        """By Bartlett's decomposition."""
+        size, dtype = len(self.scale), self.scale.dtype
+        diagonal_key, below_key = jax.random.split(rng_key)
+        degrees = self.degrees - jnp.arange(size, dtype=dtype)
+        bartlett = jnp.diag(jnp.sqrt(jax.random.chisquare(diagonal_key, degrees, dtype=dtype)))
+        bartlett += jnp.tril(jax.random.normal(below_key, (size, size), dtype), -1)
+        root = solve_triangular(bartlett, jnp.linalg.cholesky(self.scale).T, lower=True)
+        return root.T @ root
+
+    def logdensity(self, value: Array) -> Array:
+        power = self.degrees + len(self.scale) + 1
+        trace = jnp.trace(jnp.linalg.solve(value, self.scale))
+        return -0.5 * (power * jnp.linalg.slogdet(value)[1] + trace)
+
+
+def variance(errors: Array, prior: InverseGamma) -> InverseGamma:
+    """The variance of zero-mean Gaussian `errors`, whose first axis is the date."""
+    return InverseGamma(prior.shape + len(errors) / 2, prior.rate + jnp.sum(errors**2, axis=0) / 2)
+
+
+def covariance(errors: Array, prior: InverseWishart) -> InverseWishart:
+    """The covariance of zero-mean Gaussian `errors`, (dates, size)."""
+    return InverseWishart(prior.degrees + len(errors), prior.scale + errors.T @ errors)
+
+
+def regression(
+    regressors: Array, outcome: Array, weights: Array, prior_mean: Array, prior_precision: Array
+) -> gaussian.Gaussian:
+    """Coefficients of one equation with error precisions `weights` and independent priors."""
+    weighted = regressors.T * weights[None, :]
+    factor = gaussian.cholesky(weighted @ regressors + jnp.diag(prior_precision))
+    return gaussian.from_information(factor, weighted @ outcome + prior_precision * prior_mean)
+
+
+def multivariate_regression(
+    regressors: Array,
+    outcomes: Array,
+    error_covariance: Array,
+    prior_mean: Array,
+    prior_precision: Array,
+) -> gaussian.Gaussian:
+    """The flattened (equations, regressors) coefficients of a small homoskedastic system."""
+    error_precision = jnp.linalg.inv(error_covariance)
+    precision = jnp.kron(error_precision, regressors.T @ regressors)
+    shift = error_precision @ outcomes.T @ regressors + prior_precision * prior_mean
+    factor = gaussian.cholesky(precision + jnp.diag(prior_precision.ravel()))
+    return gaussian.from_information(factor, shift.ravel())
+
+
+def triangular_rows(
+    errors: Array, weights: Array, prior_mean: Array, prior_precision: Array
+) -> gaussian.Gaussian:
+    """The rows of a unit lower-triangular A, where A errors[t] has precisions weights[t].
+
+    The result is a batch of Gaussians, one a row, to be used under `jax.vmap`. Entries on and
+    above the diagonal are standard normal padding, and the priors there are ignored.
+    """
+    dates, size = errors.shape
+    products = (errors[:, :, None] * errors[:, None, :]).reshape(dates, -1)
+    grams = (weights.T @ products).reshape(size, size, size)
+
+    def row(index: Array, gram: Array, mean: Array, precision: Array) -> gaussian.Gaussian:
+        free = jnp.arange(size) < index
+        shift = jnp.where(free, precision * mean - gram[index], 0.0)
+        gram = jnp.where(free[:, None] & free[None, :], gram, 0.0)
+        factor = gaussian.cholesky(gram + jnp.diag(jnp.where(free, precision, 1.0)))
+        return gaussian.from_information(factor, shift)
+
+    return jax.vmap(row)(jnp.arange(size), grams, prior_mean, prior_precision)

@@ -1,0 +1,82 @@
+"""Gaussians in information form, over any Cholesky factor of the precision."""
+
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_batching import sequential_vmap
+from jax.scipy.linalg import solve_triangular
+
+# On a CPU, jaxlib 0.10 hands a *batched* LAPACK call to XLA's thread pool and waits for it from
+# inside that pool. Chains that do so at once leave no thread to do the work, and hang for good.
+# So under vmap these become loops of single calls.
+_cholesky = sequential_vmap(jnp.linalg.cholesky)
+_solve_lower = sequential_vmap(partial(solve_triangular, lower=True))
+_solve_upper = sequential_vmap(partial(solve_triangular, lower=True, trans="T"))
+
+
+class Cholesky(Protocol):
+    """A lower-triangular L with L L' = Q, however it is stored."""
+
+    def solve_lower(self, vector: Array) -> Array:
+        """L^-1 vector."""
+
+    def solve_upper(self, vector: Array) -> Array:
+        """L'^-1 vector."""
+
+    def multiply_upper(self, vector: Array) -> Array:
+        """L' vector."""
+
+
+class DenseCholesky(NamedTuple):
+    lower: Array  # (size, size)
+
+    def solve_lower(self, vector: Array) -> Array:
+        return _solve_lower(self.lower, vector)
+
+    def solve_upper(self, vector: Array) -> Array:
+        return _solve_upper(self.lower, vector)
+
+    def multiply_upper(self, vector: Array) -> Array:
+        return vector @ self.lower
+
+
+def cholesky(precision: Array) -> DenseCholesky:
+    """Factor a dense precision. One that is not positive definite gives NaN."""
+    return DenseCholesky(_cholesky(precision))
+
+
+def solve(factor: Cholesky, vector: Array) -> Array:
+    """Q^-1 vector."""
+    return factor.solve_upper(factor.solve_lower(vector))
+
+
+class Gaussian(NamedTuple):
+    """N(mean, Q^-1), held as L and L' mean so that a draw costs one solve."""
+
+    factor: Cholesky
+    whitened_mean: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.factor.solve_upper(self.whitened_mean)
+
+    def sample(self, rng_key: Array) -> Array:
+        noise = jax.random.normal(rng_key, self.whitened_mean.shape, self.whitened_mean.dtype)
+        return self.factor.solve_upper(self.whitened_mean + noise)
+
+    def logdensity(self, value: Array) -> Array:
+        """The log density up to a constant; zero at the mean."""
+        return -0.5 * jnp.sum((self.factor.multiply_upper(value) - self.whitened_mean) ** 2)
+
+
+def from_information(factor: Cholesky, shift: Array) -> Gaussian:
+    """The Gaussian with density proportional to exp(shift' x - x' Q x / 2)."""
+    return Gaussian(factor, factor.solve_lower(shift))
+
+
+def from_gradient(factor: Cholesky, point: Array, gradient: Array) -> Gaussian:
+    """The Gaussian with precision Q whose log density has `gradient` at `point`."""
+    return Gaussian(factor, factor.multiply_upper(point) + factor.solve_lower(gradient))

@@ -1,0 +1,53 @@
+"""The ten-normal approximation to log chi-square(1) of Omori, Chib, Shephard and Nakajima (2007)."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+# Their Table 1.
+PROBABILITIES, MEANS, VARIANCES = np.array(
+    [
+        [0.00609, 1.92677, 0.11265],
+        [0.04775, 1.34744, 0.17788],
+        [0.13057, 0.73504, 0.26768],
+        [0.20674, 0.02266, 0.40611],
+        [0.22715, -0.85173, 0.62699],
+        [0.18842, -1.97278, 0.98583],
+        [0.12047, -3.46788, 1.57469],
+        [0.05591, -5.55246, 2.54498],
+        [0.01575, -8.68384, 4.16591],
+        [0.00115, -14.65000, 7.33342],
+    ]
+).T
+_LOG_HEIGHTS = np.log(PROBABILITIES) - 0.5 * np.log(2 * np.pi * VARIANCES)
+
+
+def _log_component(index: int, value: Array) -> Array:
+    distance = value - float(MEANS[index])
+    return float(_LOG_HEIGHTS[index]) - float(0.5 / VARIANCES[index]) * distance**2
+
+
+def _cumulative(value: Array) -> list[Array]:
+    """Running sums of the components, relative to the widest so that none underflows.
+
+    A Python loop keeps this one fused pass over the data, with no axis of ten in memory.
+    """
+    widest = _log_component(9, value)
+    sums = [jnp.exp(_log_component(0, value) - widest)]
+    for index in range(1, 9):
+        sums.append(sums[-1] + jnp.exp(_log_component(index, value) - widest))
+    return [*sums, sums[-1] + 1.0]
+
+
+def logdensity(value: Array) -> Array:
+    """The mixture's log density, elementwise."""
+    return _log_component(9, value) + jnp.log(_cumulative(value)[-1])
+
+
+def sample_components(rng_key: Array, value: Array) -> tuple[Array, Array]:
+    """Draw the component behind each value; returns its mean and its variance."""
+    *edges, total = _cumulative(value)
+    point = total * jax.random.uniform(rng_key, value.shape, value.dtype)
+    index = sum((point > edge).astype(jnp.int32) for edge in edges)
+    return jnp.asarray(MEANS, value.dtype)[index], jnp.asarray(VARIANCES, value.dtype)[index]

@@ -1,0 +1,170 @@
+"""Joint-density tests: a conditional must change by what the model's log density changes by."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import tiny
+from invariance import dense
+from jax.flatten_util import ravel_pytree
+from numpy.testing import assert_allclose
+
+import zoo
+from kernels import equation_by_equation
+from zoo.inference.blocks import Exact
+from zoo.models.volatility_in_mean import definition, factor_blocks, mean_blocks
+from zoo.models.volatility_in_mean.factor_path import path_conditional
+
+SHAPES = {
+    "paper": {},
+    "one block": dict(blocks={"x": ["a", "b"]}, lags=1, factor_lags=1, effect_lags=0),
+    "three blocks": dict(
+        blocks={"x": ["a"], "y": ["b", "c"], "z": ["d"]},
+        factor_lags=1,
+        effect_lags=3,
+        intercept=False,
+        estimate_loadings=False,
+    ),
+    "constant own variance": dict(factor_lags=3, effect_lags=1, idiosyncratic_volatility=False),
+}
+pytestmark = [pytest.mark.usefixtures("float64"), pytest.mark.xdist_group("conditionals")]
+
+
+@pytest.fixture(scope="module", params=SHAPES)
+def case(request):
+    """A model, its target, and two unrelated draws of every site."""
+    model = tiny.model(**SHAPES[request.param])
+    with jax.enable_x64(True):
+        simulate, target = jax.jit(tiny.simulate), tiny.target(model)
+        position, observed = simulate(jax.random.key(0), target)
+        return model, observed, position, simulate(jax.random.key(1), target)[0]
+
+
+log_density = jax.jit(lambda target, position: target.log_density(position))
+
+
+def mismatch(change, target, position, first, second):
+    joint = log_density(target, position | first) - log_density(target, position | second)
+    assert abs(joint) > 1e-3
+    return abs(change - joint)
+
+
+def test_every_exact_block(case):
+    model, target, position, _ = case
+    plans = [zoo.make_plan(model, tiny.noise(model.blocks), s) for s in ("auto", "paper")]
+    blocks = {b.name: b for plan in plans for b in plan.blocks if isinstance(b, Exact)}
+    assert len(blocks) == (6 if model.idiosyncratic_volatility else 3)
+
+    @jax.jit
+    def two_draws():
+        results = {}
+        for name, block in blocks.items():
+            law, unpack = block.conditional(position, target)
+            first, second = jax.lax.map(law.sample, jax.random.split(jax.random.key(0)))
+            change = law.logdensity(first) - law.logdensity(second)
+            results[name] = change, unpack(first), unpack(second)
+        return results
+
+    for name, (change, first, second) in two_draws().items():
+        assert mismatch(change, target, position, first, second) < 1e-8, name
+
+
+def coefficient_mismatches(case, conditional):
+    _, target, position, other = case
+    sites = mean_blocks.coefficient_sites(target.spec)
+
+    @jax.jit
+    def change_of(equation):
+        here, there = (mean_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
+        law = conditional(mean_blocks.var_system(position, target), here, equation)
+        moved = mean_blocks.split_columns(here.at[equation].set(there[equation]), sites, position)
+        return law.logdensity(there[equation]) - law.logdensity(here[equation]), moved
+
+    changes = map(change_of, range(target.spec.variables))
+    return [mismatch(change, target, position, moved, {}) for change, moved in changes]
+
+
+def test_each_equation_of_coefficients(case):
+    assert max(coefficient_mismatches(case, equation_by_equation.conditional)) < 1e-8
+
+
+def test_the_uncorrected_triangular_step_is_caught(case):
+    *earlier, last = coefficient_mismatches(case, tiny.uncorrected_conditional)
+    assert min(earlier) > 1e-3
+    assert last < 1e-8  # no equation follows the last, so there the two steps coincide
+
+
+def test_all_coefficients_together(case):
+    _, target, position, other = case
+    sites = mean_blocks.coefficient_sites(target.spec)
+    system = jax.jit(mean_blocks.var_system)(position, target)
+    here, there = (mean_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
+    change = system.logdensity(there) - system.logdensity(here)
+    assert mismatch(change, target, position, {s: other[s] for s in sites}, {}) < 1e-8
+
+
+def test_the_factor_path_density_and_its_state_space_form(case):
+    _, target, position, other = case
+    memory = target.spec.memory
+
+    @jax.jit
+    def both_densities(sites):
+        conditional, path = path_conditional(position, target), definition.factor_path(sites)
+        space = conditional.state_space(position["feedback"])
+
+        def terms(date):
+            arguments = jax.lax.dynamic_slice_in_dim(path, date, memory), path[date + memory], date
+            return space.transition_logdensity(*arguments) + space.observation_logdensity(*arguments)
+
+        start = target.priors["initial_factors"].log_prob(path[:memory])
+        by_date = start + jax.vmap(terms)(jnp.arange(len(path) - memory)).sum()
+        return jnp.stack([conditional.logdensity(path, position["feedback"]), by_date])
+
+    moved = {site: other[site] for site in factor_blocks.PATH_SITES}
+    for change in both_densities(other) - both_densities(position):
+        assert mismatch(change, target, position, moved, {}) < 1e-8
+
+
+def test_the_banded_curvature_is_the_hessian_where_the_errors_vanish(case):
+    _, target, position, _ = case
+
+    @jax.jit
+    def both():
+        conditional, path = path_conditional(position, target), definition.factor_path(position)
+        conditional = conditional._replace(shocks=conditional.shocks - conditional.errors(path))
+        hessian = jax.hessian(conditional.logdensity)(path, position["feedback"])
+        bands = conditional.curvature(path, jnp.zeros_like(conditional.shocks))
+        return bands, hessian.reshape(path.size, -1)
+
+    bands, hessian = both()
+    assert_allclose(dense(np.asarray(bands)), -hessian, atol=1e-9)
+
+
+def test_the_scale_move_has_its_jacobian_and_its_inverse(case):
+    _, target, position, _ = case
+    logs, lower = jnp.linspace(0.3, 0.1, target.spec.factors), np.tril_indices(target.spec.factors)
+
+    def free_entries(sites):
+        return ravel_pytree(sites | {"factor_covariance": sites["factor_covariance"][lower]})
+
+    @jax.jit
+    def act(vector, logs):
+        sites = unravel(vector)
+        square = jnp.zeros((len(logs), len(logs))).at[lower].set(sites["factor_covariance"])
+        sites["factor_covariance"] = square
+        moved, log_jacobian = factor_blocks.rescale_factors(sites, target, logs)
+        return free_entries(sites | moved)[0], log_jacobian
+
+    vector, unravel = free_entries(position)
+    jacobian, claimed = jax.jit(jax.jacfwd(act, has_aux=True))(vector, logs)
+    assert_allclose(np.linalg.slogdet(jacobian)[1], claimed)
+    assert_allclose(act(act(vector, logs)[0], -logs)[0], vector, atol=1e-12)
+
+
+def test_the_simulator_and_the_density_are_one_model(case):
+    _, target, position, _ = case
+    unobserved = replace(target, data=target.data._replace(series=None))
+    by_date = {"factors": position["factors"][:, None], "series": target.data.series[:, None]}
+    assert_allclose(log_density(unobserved, position | by_date), log_density(target, position))

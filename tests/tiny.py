@@ -1,0 +1,82 @@
+"""A tiny common-volatility model with tight priors, and draws from its NumPyro function."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+from numpyro import handlers
+
+import zoo
+from kernels import conjugate
+from zoo.priors.correlated import CorrelatedNormal
+
+BLOCKS = {"macro": ["a", "b"], "financial": ["c", "d"]}
+
+
+def tight_priors(effect_shape):
+    """Tight enough that simulated series stay finite; off zero, so that a wrong sign shows."""
+    variables, _, factors = effect_shape
+    return {
+        "intercept": dist.Normal(0.1, 0.3),
+        "lag_coefficients": dist.Normal(0.03, 0.08),
+        "uncertainty_effect": CorrelatedNormal(0.1, np.full(effect_shape, 0.4), 0.5 + np.eye(variables) / 2),
+        "impact": dist.Normal(0.5, 0.4),
+        "loadings": dist.Normal(1.0, 0.4),
+        "idiosyncratic_mean": dist.Normal(-1.0, 0.5),
+        "idiosyncratic_persistence": dist.TruncatedNormal(0.5, 0.25, low=-0.9, high=0.9),
+        "idiosyncratic_variance": dist.InverseGamma(6.0, 1.0),
+        "factor_dynamics": dist.Normal(0.08, 0.1),
+        "feedback": dist.Normal(0.01, 0.03),
+        "factor_covariance": dist.InverseWishart(14.0, 1.5 * np.eye(factors) + 0.5),
+        "initial_factors": dist.Normal(0.1, 0.5),
+    }
+
+
+def noise(blocks=BLOCKS, rows=30, seed=0):
+    names = [name for members in blocks.values() for name in members]
+    values = np.random.default_rng(seed).normal(size=(rows, len(names)))
+    dates = pd.period_range("1990-01", periods=rows, freq="M")
+    return pd.DataFrame(values - values.mean(axis=0), dates, names)
+
+
+def model(blocks=BLOCKS, priors=None, **options):
+    options = {"lags": 2, "intercept": True} | options
+    plain = zoo.CommonVolatilityVAR(blocks, **options)
+    with jax.enable_x64(True):
+        sites = plain.target(noise(blocks)).priors
+        tight = tight_priors(sites["uncertainty_effect"].shape())
+    return replace(plain, priors={s: tight[s] for s in sites} | (priors or {}))
+
+
+def target(model, dates=10):
+    bound = model.target(noise(model.blocks))
+    return replace(bound, data=jax.tree.map(lambda rows: rows[:dates], bound.data))
+
+
+def simulate(key, target, given=None):
+    """A draw of every site not `given`, and the target that observes the simulated series."""
+    unobserved = replace(target, data=target.data._replace(series=None))
+    trace = handlers.trace(handlers.seed(handlers.substitute(unobserved.model, given or {}), key))
+    sites = {name: site["value"] for name, site in trace.get_trace().items() if "fn" in site}
+    series = sites.pop("series")[:, 0]
+    sites["factors"] = sites["factors"][:, 0]
+
+    def push(lagged, row):
+        return jax.numpy.concatenate([row, lagged[: -len(row)]]), lagged
+
+    lagged = jax.lax.scan(push, target.data.lagged[0], series)[1]
+    return sites, replace(target, data=target.data._replace(lagged=lagged, series=series))
+
+
+def uncorrected_conditional(system, coefficients, equation):
+    """The planted bug: the published triangular step, which ignores the later equations."""
+    errors = system.structural_errors(coefficients.at[equation].set(0.0))
+    return conjugate.regression(
+        system.regressors,
+        errors[:, equation],
+        system.weights[:, equation],
+        system.prior.mean[equation],
+        system.prior.scale[equation] ** -2,
+    )

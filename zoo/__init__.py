@@ -1,0 +1,24 @@
+"""Vector autoregressions that measure uncertainty and its effects, on JAX."""
+
+from zoo import datasets
+from zoo.data.panel import Panel
+from zoo.errors import ConvergenceWarning, InputError, SamplingError
+from zoo.fitted import Fit
+from zoo.fitting import fit, make_plan
+from zoo.inference.nuts import NUTS
+from zoo.inference.plan import Plan
+from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
+
+__all__ = [
+    "NUTS",
+    "CommonVolatilityVAR",
+    "ConvergenceWarning",
+    "Fit",
+    "InputError",
+    "Panel",
+    "Plan",
+    "SamplingError",
+    "datasets",
+    "fit",
+    "make_plan",
+]

@@ -1,0 +1,68 @@
+"""Impulse responses, for any model that has a linear structural form."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from zoo.data.transforms import Units
+
+_BATCH_DRAWS = 200
+
+
+class StructuralForm(NamedTuple):
+    """x_t = sum_i lags[:, :, i] x_{t-1-i} + impact shocks_t, for a batch of draws."""
+
+    lags: np.ndarray  # (draw, variable, lag, variable)
+    impact: np.ndarray  # (draw, variable, shock)
+    variables: list[str]
+    shocks: list[str]
+
+
+def propagate(form: StructuralForm, horizon: int) -> np.ndarray:
+    """Responses to one-standard-deviation shocks: (draw, horizon + 1, variable, shock)."""
+    draws, size, _ = form.impact.shape
+    coefficients = form.lags.reshape(draws, size, -1)
+    recent = np.zeros((draws, coefficients.shape[2], len(form.shocks)))
+    responses = [form.impact]
+    for _ in range(horizon):
+        recent = np.concatenate([responses[-1], recent[:, :-size]], axis=1)
+        responses.append(coefficients @ recent)
+    return np.stack(responses, axis=1)
+
+
+def to_levels(responses: np.ndarray, units: Sequence[Units]) -> np.ndarray:
+    """Undo each variable's standardisation and differences; logs become percent. In place."""
+    for variable, unit in enumerate(units):
+        responses[:, :, variable] *= unit.scale * (100 if unit.in_percent else 1)
+        for _ in range(unit.differences):
+            responses[:, :, variable] = responses[:, :, variable].cumsum(axis=1)
+    return responses
+
+
+def impulse_responses(
+    posterior: xr.Dataset,
+    structural_form: Callable[[xr.Dataset], StructuralForm],
+    units_of: Callable[[str], Units],
+    horizon: int,
+) -> xr.DataArray:
+    """(chain, draw, horizon, variable, shock), a batch of draws at a time."""
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    form = structural_form(posterior.isel(chain=0, draw=[0]))
+    units = [units_of(name) for name in form.variables]
+    values = np.empty((chains, draws, horizon + 1, *form.impact.shape[1:]))
+    for chain in range(chains):
+        for start in range(0, draws, _BATCH_DRAWS):
+            batch = slice(start, start + _BATCH_DRAWS)
+            form = structural_form(posterior.isel(chain=chain, draw=batch))
+            values[chain, batch] = to_levels(propagate(form, horizon), units)
+    coords = {
+        "chain": posterior["chain"].to_numpy(),
+        "draw": posterior["draw"].to_numpy(),
+        "horizon": np.arange(horizon + 1),
+        "variable": form.variables,
+        "shock": form.shocks,
+    }
+    responses = xr.DataArray(values, coords, tuple(coords), name="response")
+    return responses.assign_coords(in_percent=("variable", [unit.in_percent for unit in units]))

@@ -1,0 +1,80 @@
+"""Posterior draws of something a user reads, as an array, a table or a plot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.errors import InputError, as_names, require_known
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
+    """The pointwise median and equal-tailed band."""
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.7, not {level!r}.")
+    template = draws.isel(chain=0, draw=0, drop=True)
+    values = np.empty((3, *template.shape))
+    for row in range(len(template)):  # a quantile copies its input, which may be very large
+        values[:, row] = np.quantile(
+            draws.data[:, :, row], [(1 - level) / 2, 0.5, (1 + level) / 2], axis=(0, 1)
+        )
+    names = ("lower", "median", "upper")
+    return xr.Dataset({n: template.copy(data=v) for n, v in zip(names, values, strict=True)})
+
+
+def _choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.DataArray:
+    if names is None:
+        return draws
+    chosen = as_names(f"the {dim}s to plot", names)
+    if not chosen:
+        raise InputError(f"Name at least one {dim} to plot.")
+    require_known(dim, chosen, draws.get_index(dim))
+    return draws.sel({dim: list(chosen)})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    draws: xr.DataArray
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())
+        return f"<{self.draws.name} ({sizes}); see .draws, .to_frame() and .plot()>"
+
+    def to_frame(self, level: float = 0.7) -> pd.DataFrame:
+        """The columns lower, median and upper, with a row for each element."""
+        band = credible_band(self.draws.reset_coords(drop=True), level)
+        return band.to_dataframe(dim_order=self.draws.dims[2:])
+
+
+class Paths(Result):
+    """Draws over (chain, draw, date, and a factor or a variable)."""
+
+    def plot(self, names: Sequence[str] | None = None, *, level: float = 0.7) -> "Figure":
+        from zoo.report import plots  # matplotlib is slow to import
+
+        draws = _choose(self.draws, str(self.draws.dims[-1]), names)
+        return plots.paths({str(self.draws.name): credible_band(draws, level)}, level)
+
+
+class Responses(Result):
+    """Draws over (chain, draw, horizon, variable, shock)."""
+
+    def plot(
+        self,
+        variables: Sequence[str] | None = None,
+        *,
+        shock: str | None = None,
+        level: float = 0.7,
+    ) -> "Figure":
+        """A panel for each variable, with every shock overlaid unless one is named."""
+        from zoo.report import plots
+
+        draws = _choose(self.draws, "variable", variables)
+        draws = _choose(draws, "shock", None if shock is None else [shock])
+        return plots.responses(credible_band(draws, level), self.draws.attrs["period"], level)

@@ -1,0 +1,68 @@
+"""The `zoo` command."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zoo.errors import ConvergenceWarning, InputError, SamplingError
+from zoo.studies import common_volatility, demo
+
+app = typer.Typer(
+    help="Vector autoregressions that measure uncertainty and its effects.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+replicate = typer.Typer(help="Reproduce a paper's results.", no_args_is_help=True)
+app.add_typer(replicate, name="replicate")
+
+Output = Annotated[Path, typer.Option(help="Folder for the results.")]
+DataDir = Annotated[
+    Path | None, typer.Option(help="Folder of the publishers' files; by default ZOO_DATA_DIR.")
+]
+Warmup = Annotated[int, typer.Option(help="Sweeps that tune the sampler.")]
+Draws = Annotated[int, typer.Option(help="Draws kept from each of two chains.")]
+Thin = Annotated[int, typer.Option(help="Sweeps for each kept draw.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the studies print the verdict
+            yield
+    except (InputError, SamplingError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from error
+
+
+@app.command("demo")
+def run_demo(
+    output: Output = Path("zoo-output/demo"),
+    warmup: Warmup = 1000,
+    draws: Draws = 2000,
+    thin: Thin = 4,
+    seed: Seed = 0,
+) -> None:
+    """Fit the common-volatility model to bundled US data, print diagnostics and write plots."""
+    with _plain_errors():
+        demo.run(output, warmup=warmup, draws=draws, thin=thin, seed=seed)
+
+
+@replicate.command("common-volatility")
+def run_common_volatility(
+    output: Output = Path("zoo-output/common-volatility"),
+    data_dir: DataDir = None,
+    warmup: Warmup = 1000,
+    draws: Draws = 1500,
+    thin: Thin = 10,
+    seed: Seed = 0,
+) -> None:
+    """Carriero, Clark and Marcellino (2018): Figures 1 to 4 and the factors' correlations."""
+    with _plain_errors():
+        common_volatility.run(output, data_dir, warmup=warmup, draws=draws, thin=thin, seed=seed)

@@ -1,0 +1,94 @@
+"""Refusing data that no VAR can be fitted to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from zoo.errors import InputError, require_known
+
+
+def checked_columns(frame: pd.DataFrame, names: Sequence[str], min_rows: int) -> pd.DataFrame:
+    """The named columns as float64, once they are known to be complete and distinct."""
+    require_known("column", names, frame.columns)
+    for name in frame.columns[frame.columns.duplicated()]:
+        if name in names:
+            raise InputError(f"More than one column is named {name!r}. Rename or drop the extras.")
+    if len(frame) < min_rows:
+        raise InputError(
+            f"Too few rows: the data has {len(frame)} and this model needs at least {min_rows}. "
+            "Use a longer sample, fewer lags or fewer series."
+        )
+    _check_dates(frame.index)
+    frame = pd.DataFrame({name: _numbers(frame[name]) for name in names})
+    check_complete(frame)
+    _check_distinct(frame)
+    return frame
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "mMc":
+        raise InputError(f"Column {column.name!r} holds {column.dtype}, not real numbers. Drop it.")
+    numbers = pd.to_numeric(column, errors="coerce")
+    unread = column[numbers.isna() & column.notna()]
+    if len(unread):
+        raise InputError(
+            f"Column {column.name!r} holds {unread.iloc[0]!r} at {unread.index[0]}, which is not "
+            "a number. Correct it, or leave the column out."
+        )
+    return numbers.astype(float)
+
+
+def check_complete(frame: pd.DataFrame) -> None:
+    for fault, found in (("missing", frame.isna()), ("infinite", frame.abs() == np.inf)):
+        places = []
+        for name in frame.columns[found.any()]:
+            dates = frame.index[found[name]]
+            more = f" and {len(dates) - 3} more" if len(dates) > 3 else ""
+            places.append(f"{name!r} at {', '.join(map(str, dates[:3]))}{more}")
+        if places:
+            raise InputError(
+                f"The data has {fault} values: {'; '.join(places)}. "
+                "Correct them, shorten the sample, or leave the series out."
+            )
+
+
+def _check_dates(index: pd.Index) -> None:
+    if index.has_duplicates:
+        raise InputError(f"The row {index[index.duplicated()][0]} is repeated. Keep one of each.")
+    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return
+    if not index.is_monotonic_increasing:
+        raise InputError("The dates must run oldest first, none empty. Use frame.sort_index().")
+    if isinstance(index, pd.PeriodIndex):
+        steps = np.diff([period.ordinal for period in index])
+    else:
+        steps = np.diff(index.year * 12 + index.month)
+    # Daily and weekly data (a step of zero months) skip holidays, and are taken as they are.
+    if steps.min() > 0 and (steps > steps.min()).any() and not _is_daily(index):
+        gap = int(np.argmax(steps > steps.min()))
+        raise InputError(
+            f"The dates jump from {index[gap]} to {index[gap + 1]}, so lags would be wrong. "
+            "Add the rows between them, or use one side of the gap."
+        )
+
+
+def _is_daily(index: pd.Index) -> bool:
+    return isinstance(index, pd.PeriodIndex) and index.freqstr == "D"
+
+
+def _check_distinct(frame: pd.DataFrame) -> None:
+    values = frame.to_numpy()
+    for name, column in zip(frame.columns, values.T, strict=True):
+        if np.ptp(column) <= 1e-12 * np.abs(column).max():
+            raise InputError(f"Column {name!r} is constant, so it has no volatility. Leave it out.")
+    values = (values - values.mean(axis=0)) / np.abs(values).max(axis=0)
+    upper = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
+    for column in np.flatnonzero(np.abs(np.diag(upper)) < 1e-7):
+        weights = np.linalg.solve(upper[:column, :column], upper[:column, column])
+        sources = frame.columns[:column][np.abs(weights) > 1e-5]
+        relation = "duplicates" if len(sources) == 1 else "is an exact combination of"
+        raise InputError(
+            f"Column {frame.columns[column]!r} {relation} {', '.join(map(repr, sources))}, up to "
+            "units. Leave one of them out."
+        )

@@ -1,0 +1,93 @@
+"""A table of transformed series that remembers how it was made."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from zoo.data.transforms import Units, transform, undo
+from zoo.errors import InputError, require_known
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Panel:
+    """`frame` is what a model sees; `units` and `levels` lead back to the published series."""
+
+    frame: pd.DataFrame
+    blocks: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, Units] = field(default_factory=dict)
+    levels: pd.DataFrame | None = None
+    standardised: bool = False
+
+    def __repr__(self) -> str:
+        dates = self.frame.index
+        span = f", {dates[0]} to {dates[-1]}" if len(dates) else ""
+        blocks = "".join(f", {len(names)} {block}" for block, names in self.blocks.items())
+        kind = ", standardised" if self.standardised else ""
+        return f"<Panel: {self.frame.shape[1]} series{blocks}{span}{kind}>"
+
+    @property
+    def period(self) -> str:
+        """The step between dates: "months", "quarters", "years", or else "periods"."""
+        dates = self.frame.index
+        if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
+            return "periods"
+        steps = set(np.diff(dates.year * 12 + dates.month))
+        names = {1: "months", 3: "quarters", 12: "years"}
+        return names.get(steps.pop(), "periods") if len(steps) == 1 else "periods"
+
+    def units_of(self, name: str) -> Units:
+        return self.units.get(name, Units())
+
+    def to_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Undo the transforms of consecutive dates, continuing from the levels before the first."""
+        require_known("series", frame.columns, self.frame.columns)
+        restored = {}
+        for name in frame.columns:
+            units = self.units_of(name)
+            earlier = np.empty(0)
+            if units.differences:
+                dates = [frame.index[0] - lag for lag in range(units.differences, 0, -1)]
+                known = pd.Series(dtype=float) if self.levels is None else self.levels[name]
+                earlier = known.reindex(dates).to_numpy()
+                if np.isnan(earlier).any():
+                    raise InputError(
+                        f"Undoing {name!r} needs its level at {', '.join(map(str, dates))}. "
+                        "Start the frame within the sample or directly after it."
+                    )
+            restored[name] = undo(frame[name].to_numpy(), units, earlier)
+        return pd.DataFrame(restored, index=frame.index)
+
+
+def standardised_panel(
+    levels: pd.DataFrame,
+    codes: Mapping[str, int],
+    blocks: Mapping[str, Sequence[str]],
+    start: str,
+    end: str,
+) -> Panel:
+    """Transform the blocks' series, cut them to a window, and standardise them within it."""
+    names = [name for block in blocks.values() for name in block]
+    dates = pd.period_range(start, end, freq=pd.PeriodIndex(levels.index).freq, name="date")
+    frame = pd.DataFrame({name: transform(levels[name], codes[name]) for name in names})
+    frame = frame.reindex(dates)
+    centre, scale = frame.mean(), frame.std()
+    return Panel(
+        frame=(frame - centre) / scale,
+        blocks={block: list(members) for block, members in blocks.items()},
+        units={name: Units(codes[name], float(centre[name]), float(scale[name])) for name in names},
+        levels=levels[names],
+        standardised=True,
+    )
+
+
+def as_panel(data: Panel | pd.DataFrame) -> Panel:
+    if isinstance(data, Panel):
+        return data
+    if isinstance(data, pd.DataFrame):
+        return Panel(frame=data)
+    raise InputError(
+        f"The data must be a pandas DataFrame or a zoo.Panel, not {type(data).__name__}. "
+        "Give one named column a series and one row a date."
+    )

@@ -1,0 +1,76 @@
+"""The publishers' CSV files, as they come."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from zoo.errors import InputError
+
+_MISSING_RETURNS = [-99.99, -999.0]
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: {cause}. Use the file exactly as its publisher gives it.")
+
+
+def _rows(path: Path) -> list[list[str]]:
+    try:
+        lines = path.read_text(encoding="utf-8-sig").splitlines()
+        return [[cell.strip() for cell in row] for row in csv.reader(lines)]
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise _damaged(path, "this is not a UTF-8 CSV file") from error
+
+
+def _table(
+    path: Path, header: list[str], rows: list[list[str]], date_format: str, frequency: str
+) -> pd.DataFrame:
+    """Floats under consecutive periods, from rows whose first cell is the date."""
+    if not rows or len(header) < 2:
+        raise _damaged(path, "no comma-separated table was found")
+    for row in rows:
+        if len(row) != len(header):
+            raise _damaged(path, f"row {row[0]!r} has {len(row)} cells, not {len(header)}")
+    dates = pd.to_datetime([row[0] for row in rows], format=date_format, errors="coerce")
+    if dates.hasnans:
+        raise _damaged(path, f"{rows[int(dates.isna().argmax())][0]!r} is not a date")
+    index = pd.period_range(dates[0], periods=len(dates), freq=frequency, name="date")
+    misplaced = dates.to_period(frequency) != index
+    if misplaced.any():
+        raise _damaged(path, f"the dates skip or repeat at {rows[misplaced.argmax()][0]!r}")
+    try:
+        values = [[float(cell or "nan") for cell in row[1:]] for row in rows]
+    except ValueError as error:
+        raise _damaged(path, str(error)) from error
+    return pd.DataFrame(values, index=index, columns=header[1:])
+
+
+def read_fred(path: Path, frequency: str) -> tuple[pd.DataFrame, dict[str, int]]:
+    """A FRED-MD ("M") or FRED-QD ("Q") file: its levels and its transformation codes."""
+    header, *rows = [row for row in _rows(path) if any(row)] or [[]]
+    labelled = {row[0].lower().rstrip(":"): row[1:] for row in rows[:2] if row[0][:1].isalpha()}
+    codes = labelled.get("transform", [])
+    if len(codes) != len(header) - 1 or not all(code.isdigit() for code in codes):
+        raise _damaged(path, "the row of transformation codes is missing or incomplete")
+    levels = _table(path, header, rows[len(labelled) :], "%m/%d/%Y", frequency)
+    return levels, dict(zip(header[1:], map(int, codes), strict=True))
+
+
+def read_french(path: Path) -> pd.DataFrame:
+    """The first block of a file from Kenneth French's library: monthly returns in percent."""
+    rows = _rows(path)
+    monthly = [bool(row and re.fullmatch(r"\d{6}", row[0])) for row in rows]
+    if True not in monthly[1:]:
+        raise _damaged(path, "no rows dated YYYYMM were found")
+    start = monthly.index(True)
+    end = [*monthly, False].index(False, start)
+    returns = _table(path, rows[start - 1], rows[start:end], "%Y%m", "M")
+    return returns.replace(_MISSING_RETURNS, np.nan)
+
+
+def read_uncertainty_index(path: Path) -> pd.DataFrame:
+    """Ludvigson's macro (JLN) or financial (LMN) index, a column for each forecast horizon."""
+    header, *rows = [row for row in _rows(path) if any(row)] or [[]]
+    return _table(path, header, rows, "%m/%Y", "M")

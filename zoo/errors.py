@@ -1,0 +1,45 @@
+"""What the zoo raises and warns."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """The data or an argument cannot be used. The message names the cause and the fix."""
+
+
+class SamplingError(ArithmeticError):
+    """A sampler produced a value that is not finite."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains have not converged."""
+
+
+def require_count(name: str, value: object, minimum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def require_known(kind: str, names: Iterable[object], choices: Iterable[object]) -> None:
+    """Refuse the first name that is not among the choices, with the nearest one as a hint."""
+    choices = list(choices)
+    for name in names:
+        if name not in choices:
+            spellings = {str(choice).lower(): choice for choice in choices}
+            near = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+            hint = f" Did you mean {spellings[near[0]]!r}?" if near else ""
+            listed = ", ".join(map(repr, choices))
+            raise InputError(f"Unknown {kind} {name!r}.{hint} The choices are {listed}.")
+
+
+def as_names(argument: str, names: Iterable[str]) -> tuple[str, ...]:
+    """A list of names without repeats. A bare string would be read letter by letter."""
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise InputError(f"{argument} must be a list of names, such as [{names!r}].")
+    listed = tuple(names)
+    for name in listed:
+        if listed.count(name) > 1:
+            raise InputError(f"{name!r} appears more than once in {argument}. Name it once.")
+    return listed

@@ -1,0 +1,125 @@
+"""From a model and data to a Fit."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.data.panel import Panel, as_panel
+from zoo.errors import ConvergenceWarning, InputError, as_names, require_known
+from zoo.fitted import Fit
+from zoo.inference.chains import Schedule, run_chains
+from zoo.inference.nuts import NumPyroNUTS
+from zoo.inference.plan import Plan, assemble
+from zoo.inference.target import Position, Target
+from zoo.models.base import Labels, Model
+
+
+def _checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
+    if not isinstance(model, Model):
+        raise InputError(
+            "The first argument must be a model, such as zoo.CommonVolatilityVAR(blocks=...), "
+            f"not {type(model).__name__}."
+        )
+    panel = as_panel(data)
+    return replace(panel, frame=model.select(panel))
+
+
+def _plan(model: Model, target: Target, sampler: str | Plan, warmup: int) -> Plan:
+    sites = target.latent_sites()
+    if isinstance(sampler, Plan):
+        plan = sampler
+    elif sampler == "nuts":
+        plan = Plan((NumPyroNUTS(owns=sites, warmup=warmup),))
+    else:
+        plan = assemble(model.candidate_blocks(sampler, target), target, sites)
+    plan.check(target, sites)
+    return plan
+
+
+def make_plan(model: Model, data: Panel | pd.DataFrame, sampler: str = "auto") -> Plan:
+    """The plan that `fit` would run for "auto" or "paper", to read or to edit."""
+    require_known("sampler", [sampler], ["auto", "paper"])
+    frame = _checked_panel(model, data).frame
+    with jax.enable_x64(True):
+        return _plan(model, model.target(frame), sampler, warmup=0)
+
+
+def _inside_priors(position: Position, target: Target, rng: np.random.Generator) -> Position:
+    """Redraw from its prior any starting value that a swapped prior rules out."""
+    for site, prior in target.priors.items():
+        if not np.all(prior.support(position[site])):
+            position[site] = prior.sample(jax.random.key(rng.integers(2**32)))
+    return position
+
+
+def _labelled(arrays: dict[str, np.ndarray], labels: Labels, schedule: Schedule) -> xr.Dataset:
+    variables = {
+        name: (("chain", "draw", *labels.dims.get(name, ())), values)
+        for name, values in arrays.items()
+    }
+    used = {dim for dims, _ in variables.values() for dim in dims}
+    coords = {"chain": np.arange(schedule.chains), "draw": np.arange(schedule.draws)}
+    return xr.Dataset(variables, coords | {d: v for d, v in labels.coords.items() if d in used})
+
+
+def fit(
+    model: Model,
+    data: Panel | pd.DataFrame,
+    *,
+    warmup: int = 1000,
+    draws: int = 2000,
+    chains: int = 2,
+    seed: int = 0,
+    sampler: str | Plan = "auto",
+    thin: int = 1,
+    keep: Iterable[str] | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample the posterior from dispersed starts, and warn if the chains have not converged.
+
+    Args:
+        model: A model of the zoo.
+        data: A Panel, or a DataFrame that is used as given.
+        warmup: Sweeps that tune the sampler and are discarded.
+        draws: Draws kept from each chain.
+        chains: Chains, run side by side.
+        seed: The same seed gives the same draws on the same machine and versions.
+        sampler: "auto", "paper", "nuts" or a Plan.
+        thin: Sweeps for each kept draw.
+        keep: The sites to store; all by default.
+        progress: Whether to show a progress bar.
+    """
+    schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
+    if not isinstance(sampler, Plan):
+        require_known("sampler", [sampler], ["auto", "paper", "nuts"])
+    panel = _checked_panel(model, data)
+    with jax.enable_x64(True):
+        target = model.target(panel.frame)
+        plan = _plan(model, target, sampler, warmup)
+        keep = plan.sites if keep is None else as_names("keep", keep)
+        if not keep:
+            raise InputError("keep is empty. Name at least one site, or leave it out to keep all.")
+        require_known("site in keep", keep, plan.sites)
+
+        def initial_position(rng: np.random.Generator) -> Position:
+            start = model.dispersed_start(panel.frame, rng)
+            return _inside_priors({s: jax.device_put(start[s]) for s in plan.sites}, target, rng)
+
+        run = run_chains(plan, target, initial_position, schedule, tuple(sorted(keep)), progress)
+    labels = model.labels(panel.frame)
+    result = Fit(
+        model=model,
+        data=panel,
+        plan=plan,
+        posterior=_labelled(run.draws, labels, schedule),
+        sample_stats=_labelled(run.stats, labels, schedule),
+        seconds=run.seconds,
+    )
+    if not (diagnosis := result.diagnose(parameters=False)).converged:
+        warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=2)
+    return result

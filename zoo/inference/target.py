@@ -1,0 +1,60 @@
+"""A NumPyro model bound to its data and priors: the posterior that every block samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from jax import Array
+from numpyro import handlers
+from numpyro.infer.util import log_density
+
+from zoo.priors.sites import elementwise
+
+Position = dict[str, Array]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Target:
+    """`function(spec, data, priors)` is the model. Only `function` and `spec` are compiled in."""
+
+    function: Callable[..., None] = field(metadata={"static": True})
+    spec: Any = field(metadata={"static": True})
+    data: Any
+    priors: dict[str, dist.Distribution]
+
+    def model(self) -> None:
+        self.function(self.spec, self.data, self.priors)
+
+    def log_density(self, position: Position) -> Array:
+        return log_density(self.model, (), {}, position)[0]
+
+    def trace(self, position: Position) -> dict[str, Any]:
+        return handlers.trace(handlers.substitute(self.model, position)).get_trace()
+
+    def latent_sites(self) -> tuple[str, ...]:
+        names = []
+
+        def record(target: Target) -> None:
+            trace = handlers.trace(handlers.seed(target.model, 0)).get_trace()
+            samples = [site for site in trace.values() if site["type"] == "sample"]
+            names.extend(site["name"] for site in samples if not site["is_observed"])
+
+        jax.eval_shape(record, self)
+        return tuple(names)
+
+    def prior(self, site: str) -> Any:
+        """The very distribution that the model function samples `site` from, unwrapped."""
+        return elementwise(self.priors[site])
+
+    def has_prior(self, site: str, *families: type) -> bool:
+        # Not isinstance: a subclass may have another density.
+        return site in self.priors and type(self.prior(site)) in families
+
+    def normal_prior(self, site: str) -> tuple[Array, Array]:
+        """The mean and marginal precision of a Gaussian prior, at the site's shape."""
+        prior, shape = self.prior(site), self.priors[site].shape()
+        return jnp.broadcast_to(prior.loc, shape), jnp.broadcast_to(prior.scale**-2.0, shape)

@@ -1,0 +1,61 @@
+"""What warm-up asks of a block on each sweep, and the step-size tuning that blocks share."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
+from jax import Array
+
+from kernels.metropolis import Tree
+
+# Stan's growing windows, as percentages of warm-up so that its length is not compiled in.
+_WINDOW_EDGES = (15, 20, 28, 45, 85)
+
+
+class Phase(NamedTuple):
+    adapting: Array  # tuning may change; once this is false it never does
+    in_window: Array  # this draw counts towards a mass matrix
+    window_ends: Array
+    refresh: Array  # time to rebuild anything that is too costly for every sweep
+    memory: Array  # the weight of the past in a running average; 1 after warm-up
+
+
+def phase_at(sweep: Array, warmup: Array) -> Phase:
+    edges = jnp.array(_WINDOW_EDGES) * warmup // 100
+    in_window = (edges[0] <= sweep) & (sweep < edges[-1])
+    # A window of a few draws would give a worse mass matrix than none, so it joins the next.
+    ends = (sweep + 1 == edges[1:]) & (jnp.diff(edges) >= 10)
+    adapting = sweep < warmup
+    refresh = adapting & ((sweep < 10) | ((warmup - 1 - sweep) % 25 == 0))
+    memory = jnp.where(adapting, sweep / (sweep + 8.0), 1.0)
+    return Phase(adapting, in_window, ends.any(), refresh, memory)
+
+
+def track(phase: Phase, average: Tree, value: Tree) -> Tree:
+    """A running average over about the last eighth of warm-up, frozen afterwards."""
+    return jax.tree.map(lambda old, new: old + (1 - phase.memory) * (new - old), average, value)
+
+
+def select(condition: Array, when_true: Tree, when_false: Tree) -> Tree:
+    return jax.tree.map(lambda yes, no: jnp.where(condition, yes, no), when_true, when_false)
+
+
+class StepSize(NamedTuple):
+    """Dual averaging during warm-up, and its average afterwards."""
+
+    averaging: DualAveragingAdaptationState
+
+    @classmethod
+    def starting_at(cls, step_size: Array | float) -> "StepSize":
+        state = dual_averaging_adaptation(0.0)[0](step_size)
+        state = state._replace(log_step_size_avg=state.log_step_size)
+        return cls(jax.tree.map(lambda leaf: jnp.asarray(leaf, float), state))
+
+    def value(self, phase: Phase) -> Array:
+        state = self.averaging
+        return jnp.exp(jnp.where(phase.adapting, state.log_step_size, state.log_step_size_avg))
+
+    def tuned(self, phase: Phase, acceptance_rate: Array, aim: float) -> "StepSize":
+        update = dual_averaging_adaptation(aim)[1]
+        return select(phase.adapting, StepSize(update(self.averaging, acceptance_rate)), self)

@@ -1,0 +1,91 @@
+"""NumPyro distributions over whole (dates, width) paths, with densities that need no loop."""
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from jax import Array
+from numpyro.distributions import constraints
+
+from kernels import autoregression
+
+
+class _Path(dist.Distribution):
+    support = constraints.real_matrix
+
+    def _from_noise(self, noise: Array) -> Array:
+        raise NotImplementedError
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        noise = jax.random.normal(key, self.shape(sample_shape))
+        return jnp.vectorize(self._from_noise, signature="(t,w)->(t,w)")(noise)
+
+
+class StationaryAR1(_Path):
+    """Independent AR(1) columns, each started from its stationary law."""
+
+    pytree_data_fields = ("level", "persistence", "innovation_variance")
+
+    def __init__(self, level: Array, persistence: Array, variance: Array, dates: int) -> None:
+        self.level, self.persistence, self.innovation_variance = level, persistence, variance
+        super().__init__(event_shape=(dates, len(level)))
+
+    def _from_noise(self, noise: Array) -> Array:
+        def advance(previous: Array, shock: Array) -> tuple[Array, Array]:
+            return (self.persistence * previous + shock,) * 2
+
+        shocks = noise.at[0].divide(jnp.sqrt(1 - self.persistence**2))
+        path = jax.lax.scan(advance, jnp.zeros_like(self.level), shocks)[1]
+        return self.level[None] + jnp.sqrt(self.innovation_variance)[None] * path
+
+    def log_prob(self, value: Array) -> Array:
+        errors = autoregression.innovations(value - self.level[None], self.persistence)
+        fit = jnp.sum(errors**2, axis=0) / self.innovation_variance
+        volume = len(value) * jnp.log(2 * jnp.pi * self.innovation_variance)
+        return -0.5 * jnp.sum(fit + volume - jnp.log1p(-(self.persistence**2)))
+
+
+class GaussianVAR(_Path):
+    """x_t = drift_t + sum_i coefficients[:, i] x_{t-1-i} + N(0, covariance), after `initial`."""
+
+    pytree_data_fields = ("initial", "coefficients", "drift", "covariance")
+
+    def __init__(self, initial: Array, coefficients: Array, drift: Array, covariance: Array) -> None:
+        self.initial, self.coefficients = initial, coefficients
+        self.drift, self.covariance = drift, covariance
+        super().__init__(event_shape=drift.shape)
+
+    def _from_noise(self, noise: Array) -> Array:
+        def advance(recent: Array, push: Array) -> tuple[Array, Array]:
+            value = push + jnp.tensordot(self.coefficients, recent)
+            return jnp.concatenate([value[None], recent[:-1]]), value
+
+        pushes = self.drift + noise @ jnp.linalg.cholesky(self.covariance).T
+        return jax.lax.scan(advance, self.initial[::-1][: self.coefficients.shape[1]], pushes)[1]
+
+    def log_prob(self, value: Array) -> Array:
+        path, start = jnp.concatenate([self.initial, value]), len(self.initial)
+        errors = value - self.drift
+        for lag in range(1, self.coefficients.shape[1] + 1):
+            errors -= path[start - lag : -lag] @ self.coefficients[:, lag - 1].T
+        fit = jnp.sum(jnp.linalg.inv(self.covariance) * (errors.T @ errors))
+        volume = 2 * jnp.log(jnp.diag(jnp.linalg.cholesky(2 * jnp.pi * self.covariance))).sum()
+        return -0.5 * (fit + len(value) * volume)
+
+
+class StructuralNormal(_Path):
+    """impact (y_t - centre_t) has independent entries with the given log variances."""
+
+    pytree_data_fields = ("centre", "impact", "log_variance")
+
+    def __init__(self, centre: Array, impact: Array, log_variance: Array) -> None:
+        self.centre, self.impact, self.log_variance = centre, impact, log_variance
+        super().__init__(event_shape=centre.shape)
+
+    def _from_noise(self, noise: Array) -> Array:
+        shocks = jnp.exp(self.log_variance / 2) * noise
+        return self.centre + jnp.linalg.solve(self.impact, shocks.T).T
+
+    def log_prob(self, value: Array) -> Array:
+        shocks = (value - self.centre) @ self.impact.T
+        terms = shocks**2 * jnp.exp(-self.log_variance) + self.log_variance + jnp.log(2 * jnp.pi)
+        return len(value) * jnp.linalg.slogdet(self.impact)[1] - 0.5 * jnp.sum(terms)

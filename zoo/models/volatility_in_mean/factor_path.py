@@ -1,0 +1,134 @@
+"""The factor path's conditional density, its curvature, and its state-space form.
+
+Every term of date t reads only the window z_t = (h_{t-memory}, ..., h_t), flattened oldest first.
+That is what makes the Hessian banded.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from kernels import banded, bordered
+from kernels.particle_gibbs import StateSpace
+from zoo.inference.target import Position, Target
+from zoo.models.volatility_in_mean import definition
+
+
+class PathConditional(NamedTuple):
+    """The model with everything but the factors and their feedback held fixed."""
+
+    shocks: Array  # (dates, variables): A (y_t - lag_mean_t)
+    effect: Array  # (variables, window): shocks_t - effect z_t is the structural error
+    loadings: Array  # (variables, factors)
+    own_log_variance: Array  # (dates, variables)
+    whitener: Array  # (factors, factors): the inverse of Phi_u's Cholesky factor
+    transition: Array  # (factors, window): transition z_t - delta y_{t-1} is the innovation
+    previous_series: Array  # (dates, variables)
+    initial_mean: Array  # (memory, factors)
+    initial_precision: Array
+
+    @property
+    def memory(self) -> int:
+        return len(self.initial_mean)
+
+    @property
+    def factors(self) -> int:
+        return len(self.whitener)
+
+    def windows(self, path: Array) -> Array:
+        return banded.windows(path, self.memory + 1)
+
+    def log_variance(self, path: Array) -> Array:
+        return self.own_log_variance + path[self.memory :] @ self.loadings.T
+
+    def errors(self, path: Array) -> Array:
+        return self.shocks - self.windows(path) @ self.effect.T
+
+    def log_prior(self, path: Array, feedback: Array) -> Array:
+        innovations = self.windows(path) @ self.transition.T - self.previous_series @ feedback.T
+        start = self.initial_precision * (path[: self.memory] - self.initial_mean) ** 2
+        return -0.5 * (jnp.sum((innovations @ self.whitener.T) ** 2) + jnp.sum(start))
+
+    def logdensity(self, path: Array, feedback: Array) -> Array:
+        fit = _log_likelihood(self.errors(path), self.log_variance(path))
+        return fit + self.log_prior(path, feedback)
+
+    def precision(self, weights: Array, volatility_part: Array) -> Array:
+        """Bands of the prior's precision, the mean's under error precisions `weights`, and a part
+        from the volatilities that is given as (dates, window, window) blocks."""
+        size = self.effect.shape[1]
+        products = (self.effect[:, :, None] * self.effect[:, None, :]).reshape(-1, size**2)
+        transition = self.whitener @ self.transition
+        blocks = (weights @ products).reshape(-1, size, size) + (transition.T @ transition)[None]
+        bands = banded.from_windows(blocks + volatility_part, self.factors)
+        return bands.at[: self.initial_precision.size, 0].add(self.initial_precision.ravel())
+
+    def curvature(self, path: Array, squared_shocks: Array) -> Array:
+        """Minus the Gauss-Newton Hessian at `path`; with unit shocks, the Fisher information."""
+        exposure = self.on_window(self.loadings, lag=0)
+        volatility_part = 0.5 * jnp.einsum("tv,va,vb->tab", squared_shocks, exposure, exposure)
+        return self.precision(jnp.exp(-self.log_variance(path)), volatility_part)
+
+    def on_window(self, matrix: Array, lag: int) -> Array:
+        """Widen a matrix that acts on h_{t-lag} to one that acts on z_t."""
+        return jnp.pad(matrix, ((0, 0), ((self.memory - lag) * self.factors, lag * self.factors)))
+
+    def with_feedback(self, bands: Array, prior_precision: Array) -> bordered.BorderedCholesky:
+        """Extend a precision of the path to the path followed by the flattened feedback."""
+        inverse = self.whitener.T @ self.whitener
+        cross = -jnp.einsum("wf,tv->twfv", self.transition.T @ inverse, self.previous_series)
+        border = banded.overlap_add(cross.reshape(*cross.shape[:2], -1), self.factors)
+        corner = jnp.kron(inverse, self.previous_series.T @ self.previous_series)
+        return bordered.cholesky(bands, border, corner + jnp.diag(prior_precision.ravel()))
+
+    def state_space(self, feedback: Array) -> StateSpace:
+        drift = self.previous_series @ feedback.T
+        colour = jnp.linalg.inv(self.whitener)
+
+        def mean(history: Array, date: Array) -> Array:
+            return drift[date] - self.transition[:, : history.size] @ history.ravel()
+
+        def sample_initial(rng_key: Array) -> Array:
+            noise = jax.random.normal(rng_key, self.initial_mean.shape)
+            return self.initial_mean + noise / jnp.sqrt(self.initial_precision)
+
+        def sample_transition(rng_key: Array, history: Array, date: Array) -> Array:
+            return mean(history, date) + colour @ jax.random.normal(rng_key, (self.factors,))
+
+        def transition(history: Array, state: Array, date: Array) -> Array:
+            return -0.5 * jnp.sum((self.whitener @ (state - mean(history, date))) ** 2)
+
+        def observation(history: Array, state: Array, date: Array) -> Array:
+            errors = self.shocks[date] - self.effect @ jnp.append(history, state)
+            return _log_likelihood(errors, self.own_log_variance[date] + self.loadings @ state)
+
+        return StateSpace(self.memory, sample_initial, sample_transition, transition, observation)
+
+
+def _log_likelihood(errors: Array, log_variance: Array) -> Array:
+    return -0.5 * jnp.sum(log_variance + errors**2 * jnp.exp(-log_variance))
+
+
+def _oldest_first(by_lag: Array, length: int) -> Array:
+    """(rows, lag, factor) coefficients as a matrix that acts on a window."""
+    padded = jnp.pad(by_lag, ((0, 0), (0, length - by_lag.shape[1]), (0, 0)))
+    return padded[:, ::-1].reshape(len(by_lag), -1)
+
+
+def path_conditional(position: Position, target: Target) -> PathConditional:
+    spec, data = target.spec, target.data
+    impact = definition.impact_matrix(spec, position)
+    today = jnp.eye(spec.factors)[:, None]
+    transition = jnp.concatenate([today, -position["factor_dynamics"]], axis=1)
+    return PathConditional(
+        (data.series - definition.lag_mean(spec, position, data.lagged)) @ impact.T,
+        impact @ _oldest_first(position["uncertainty_effect"], spec.memory + 1),
+        definition.loading_matrix(spec, position),
+        jnp.broadcast_to(definition.own_log_variance(position), data.series.shape),
+        jnp.linalg.inv(jnp.linalg.cholesky(position["factor_covariance"])),
+        _oldest_first(transition, spec.memory + 1),
+        data.lagged[:, : spec.variables],
+        *target.normal_prior("initial_factors"),
+    )

@@ -1,0 +1,83 @@
+"""Default priors and dispersed starting values. The values are this library's, not the paper's."""
+
+import numpy as np
+import numpyro.distributions as dist
+from scipy.signal import lfilter
+
+from zoo.models.volatility_in_mean.definition import Spec
+from zoo.priors.correlated import CorrelatedNormal
+from zoo.priors.minnesota import is_persistent, minnesota, residual_correlation, residual_scales
+from zoo.priors.sites import Parameter
+
+
+def parameters(spec: Spec, series: np.ndarray) -> dict[str, Parameter]:
+    variables, factors = spec.variables, spec.factors
+    scales, spread = residual_scales(series, spec.lags), series.std(axis=0, ddof=1)
+    own_first_lag = np.zeros((factors, spec.factor_lags, factors))
+    own_first_lag[:, 0] = 0.8 * np.eye(factors)
+    rows, columns = np.tril_indices(variables, -1)
+    # Ten degrees of freedom, or as many more as keep the mean finite.
+    degrees = max(10.0, factors + 2.0)
+    # Independent effects would be loose along nearly collinear series, and there a factor turns
+    # into a level factor that absorbs their errors. So they are correlated as the errors are.
+    effect_scale = np.tile(0.2 * scales[:, None, None], (1, spec.effect_lags + 1, factors))
+    effect = CorrelatedNormal(0.0, effect_scale, residual_correlation(series, spec.lags))
+    table = {
+        "lag_coefficients": Parameter(
+            (variables, spec.lags, variables), minnesota(scales, is_persistent(series), spec.lags)
+        ),
+        "uncertainty_effect": Parameter(effect.shape(), effect),
+        "impact": Parameter(
+            rows.shape, dist.Normal(0.0, np.sqrt(10) * spread[rows] / spread[columns])
+        ),
+        "loadings": Parameter(spec.free_loadings.shape, dist.Normal(1.0, 0.4)),
+        "idiosyncratic_mean": Parameter((variables,), dist.Normal(2 * np.log(scales), 2.0)),
+        "factor_dynamics": Parameter(own_first_lag.shape, dist.Normal(own_first_lag, 0.2)),
+        "feedback": Parameter((factors, variables), dist.Normal(0.0, 0.1 / spread)),
+        "factor_covariance": Parameter(
+            (factors, factors), dist.InverseWishart(degrees, degrees * 0.01 * np.eye(factors))
+        ),
+        "initial_factors": Parameter((spec.memory, factors), dist.Normal(0.0, 0.5)),
+    }
+    if spec.intercept:
+        size = np.sqrt(np.mean(series**2, axis=0))
+        table["intercept"] = Parameter((variables,), dist.Normal(0.0, 10 * size))
+    if spec.idiosyncratic_volatility:
+        table["idiosyncratic_persistence"] = Parameter(
+            (variables,), dist.TruncatedNormal(0.8, 0.2, low=-1.0, high=1.0)
+        )
+        table["idiosyncratic_variance"] = Parameter((variables,), dist.InverseGamma(5.0, 0.15))
+    return {name: parameter for name, parameter in table.items() if all(parameter.shape)}
+
+
+def dispersed_start(
+    spec: Spec, series: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Each chain gets its own random factor paths, loadings and volatilities."""
+    variables, factors, dates = spec.variables, spec.factors, len(series) - spec.lags
+    scales = residual_scales(series, spec.lags)
+
+    def wander(length: int, width: int) -> np.ndarray:
+        return lfilter([0.2], [1, -0.9], rng.normal(size=(length, width)), axis=0)
+
+    path = wander(spec.memory + dates, factors) + rng.normal(0, 0.3, factors)
+    mean = 2 * np.log(scales) + rng.normal(0, 0.5, variables)
+    dynamics = np.zeros((factors, spec.factor_lags, factors))
+    dynamics[:, 0] = np.diag(rng.uniform(0.6, 0.95, factors))
+    effect = rng.normal(0, 0.1, (variables, spec.effect_lags + 1, factors))
+    return {
+        "intercept": np.zeros(variables),
+        "lag_coefficients": np.asarray(minnesota(scales, is_persistent(series), spec.lags).loc),
+        "uncertainty_effect": effect * scales[:, None, None],
+        "impact": np.zeros(variables * (variables - 1) // 2),
+        "loadings": rng.uniform(0.5, 1.5, len(spec.free_loadings)),
+        "idiosyncratic_mean": mean,
+        "idiosyncratic_persistence": rng.uniform(0.6, 0.95, variables),
+        "idiosyncratic_variance": rng.uniform(0.01, 0.1, variables),
+        "idiosyncratic": mean + wander(dates, variables),
+        "factor_dynamics": dynamics,
+        "feedback": np.zeros((factors, variables)),
+        "factor_covariance": np.diag(rng.uniform(0.01, 0.08, factors)),
+        "initial_factors": path[: spec.memory],
+        "factors": path[spec.memory :],
+    }

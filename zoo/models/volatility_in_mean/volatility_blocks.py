@@ -1,0 +1,141 @@
+"""Blocks for the idiosyncratic volatilities and the loadings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from kernels import autoregression, conjugate, gaussian, stochastic_volatility
+from kernels.stochastic_volatility import VolatilityModel, VolatilityState
+from zoo.inference.blocks import Block, Conditional, Step
+from zoo.inference.target import Position, Target
+from zoo.inference.warmup import Phase
+from zoo.models.volatility_in_mean import definition
+from zoo.models.volatility_in_mean.mean_blocks import reduced_form_errors
+
+PATH, MEAN = "idiosyncratic", "idiosyncratic_mean"
+PERSISTENCE, VARIANCE = "idiosyncratic_persistence", "idiosyncratic_variance"
+
+
+def _deviations(position: Position) -> Array:
+    return position[PATH] - position[MEAN][None]
+
+
+def _regression(
+    position: Position, target: Target, drawn: tuple[str, ...]
+) -> tuple[VolatilityState, VolatilityModel]:
+    """Every series' problem, on a leading axis. The coefficients are the mean and the loading.
+
+    One that is not `drawn` is taken out of the residuals, and a zero regressor stands in for it.
+    """
+    spec = target.spec
+    own_factor = position["factors"].T[jnp.array(spec.block_of)]
+    regressors = jnp.stack([jnp.ones_like(own_factor), own_factor], axis=2)
+    loadings = definition.loading_matrix(spec, position).sum(axis=1)
+    coefficients = jnp.stack([position[MEAN], loadings], axis=1)
+    free = jnp.zeros(coefficients.shape, bool)
+    prior = jnp.ones((2, *coefficients.shape))
+    for site, rows, column in ((MEAN, slice(None), 0), ("loadings", spec.free_loadings, 1)):
+        if site in drawn:
+            free = free.at[rows, column].set(True)
+            prior = prior.at[:, rows, column].set(jnp.stack(target.normal_prior(site)))
+    known = jnp.sum(regressors * jnp.where(free, 0.0, coefficients)[:, None], axis=2)
+    shocks = definition.impact_matrix(spec, position) @ reduced_form_errors(position, target).T
+    state = VolatilityState(_deviations(position).T, coefficients, position[VARIANCE])
+    return state, VolatilityModel(
+        shocks * jnp.exp(-known / 2),
+        jnp.where(free[:, None], regressors, 0.0),
+        position[PERSISTENCE],
+        *prior,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IdiosyncraticPaths(Block):
+    """The paths, with the means and the loadings if it owns them."""
+
+    name: str = "idiosyncratic paths"
+    interweave: bool
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        kernel = stochastic_volatility.build_kernel()
+
+        def update(index: Array, state: VolatilityState, model: VolatilityModel) -> Any:
+            def log_prior(variance: Array) -> Array:
+                variances = position[VARIANCE].at[index].set(variance)
+                return target.prior(VARIANCE).log_prob(variances)[index]
+
+            key = jax.random.fold_in(rng_key, index)
+            return kernel(key, state, model, log_prior if self.interweave else None)
+
+        state, info = jax.vmap(update)(
+            jnp.arange(target.spec.variables), *_regression(position, target, self.owns)
+        )
+        drawn = {
+            MEAN: state.coefficients[:, 0],
+            "loadings": state.coefficients[target.spec.free_loadings, 1],
+        }
+        updates = {site: value for site, value in drawn.items() if site in self.owns}
+        updates[PATH] = state.path.T + (position | updates)[MEAN][None]
+        updates[VARIANCE] = state.variance
+        return Step(updates, stats={"acceptance": info.acceptance_rate.mean()})
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadingsGivenPaths(Block):
+    """The paper's equation 16."""
+
+    name: str = "loadings"
+    method: str = "corrected mixture regression"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        free = target.spec.free_loadings
+        state, info = jax.vmap(stochastic_volatility.update_coefficients)(
+            jax.random.split(rng_key, target.spec.variables),
+            *_regression(position, target, self.owns),
+        )
+        stats = {"acceptance": info.acceptance_rate[free].mean()}
+        return Step({"loadings": state.coefficients[free, 1]}, stats=stats)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Persistence(Block):
+    name: str = "idiosyncratic persistence"
+    method: str = "Metropolis from the regression"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        persistence, info = autoregression.update_persistence(
+            rng_key,
+            position[PERSISTENCE],
+            _deviations(position),
+            position[VARIANCE],
+            target.prior(PERSISTENCE).log_prob,
+        )
+        return Step({PERSISTENCE: persistence}, stats={"acceptance": info.acceptance_rate.mean()})
+
+
+def variance_conditional(position: Position, target: Target) -> Conditional:
+    prior = target.prior(VARIANCE)
+    errors = autoregression.innovations(_deviations(position), position[PERSISTENCE])
+    shape, rate, _ = jnp.broadcast_arrays(prior.concentration, prior.rate, position[VARIANCE])
+    posterior = conjugate.variance(errors, conjugate.InverseGamma(shape, rate))
+    return Conditional(posterior, lambda variance: {VARIANCE: variance})
+
+
+def mean_conditional(position: Position, target: Target) -> Conditional:
+    path, persistence = position[PATH], position[PERSISTENCE]
+    regressor = autoregression.innovations(jnp.ones_like(path), persistence)
+    outcome = autoregression.innovations(path, persistence)
+    mean, precision = target.normal_prior(MEAN)
+    shift = precision * mean + jnp.sum(regressor * outcome, axis=0) / position[VARIANCE]
+    precision += jnp.sum(regressor**2, axis=0) / position[VARIANCE]
+    posterior = gaussian.from_information(gaussian.cholesky(jnp.diag(precision)), shift)
+    return Conditional(posterior, lambda value: {MEAN: value})

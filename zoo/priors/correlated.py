@@ -1,0 +1,34 @@
+"""A Gaussian prior under which a regressor's coefficients are correlated across equations."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+from numpy.typing import ArrayLike
+from numpyro.distributions import constraints
+
+
+class CorrelatedNormal(dist.Distribution):
+    """Normals of shape (equations, ...), with `correlation` along the first axis only."""
+
+    pytree_data_fields = ("loc", "scale", "root", "whitener")
+
+    def __init__(self, loc: ArrayLike, scale: ArrayLike, correlation: ArrayLike) -> None:
+        self.loc, self.scale = np.broadcast_arrays(loc, scale)
+        self.root = np.linalg.cholesky(np.asarray(correlation, float))
+        self.whitener = np.linalg.inv(self.root)
+        super().__init__(event_shape=self.loc.shape)
+
+    @property
+    def support(self) -> constraints.Constraint:
+        return constraints.independent(constraints.real, self.event_dim)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        noise = jax.random.normal(key, (*sample_shape, len(self.loc), self.loc[0].size))
+        return self.loc + self.scale * (self.root @ noise).reshape(self.shape(sample_shape))
+
+    def log_prob(self, value: Array) -> Array:
+        white = self.whitener @ ((value - self.loc) / self.scale).reshape(len(self.loc), -1)
+        volume = white.shape[1] * jnp.log(jnp.diag(self.root)).sum() + jnp.log(self.scale).sum()
+        return -0.5 * jnp.sum(white**2 + jnp.log(2 * jnp.pi)) - volume

@@ -1,0 +1,72 @@
+"""Figures 1 to 4 of Carriero, Clark and Marcellino (2018), and their factors' correlations."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from zoo import datasets
+from zoo.analysis.results import credible_band
+from zoo.data import readers, sources
+from zoo.errors import require_known
+from zoo.fitted import Fit
+from zoo.fitting import fit
+from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
+from zoo.report import plots
+from zoo.studies import output
+
+# The paper shows a selection of the series. These are the ones that its text discusses.
+_SHOWN = [
+    *("PAYEMS", "INDPRO", "CUMFNS", "UNRATE", "CES0600000007", "HOUST", "PERMIT"),
+    *("DPCERA3M086SBEA", "CMRMTSPLx", "NAPMNOI", "AMDMNOx", "WPSFD49207", "PCEPI", "FEDFUNDS"),
+    *("S&P 500", "BAA-GS10", "Mkt-RF", "HML"),
+]
+
+
+def outside_indexes(data_dir: Path | None) -> pd.DataFrame:
+    """The one-month-ahead JLN and LMN indexes."""
+    paths = sources.locate([*map(sources.uncertainty_index, ("Macro", "Financial"))], data_dir)
+    indexes = {}
+    for name, path in zip(("JLN", "LMN"), paths, strict=True):
+        horizons = readers.read_uncertainty_index(path)
+        require_known(f"column of {path}", ["h=1"], horizons.columns)
+        indexes[name] = horizons["h=1"].to_timestamp()
+    return pd.DataFrame(indexes)
+
+
+def correlations(result: Fit, indexes: pd.DataFrame) -> pd.DataFrame:
+    """Of the posterior median of uncertainty, over the dates it shares with each index."""
+    medians = result.uncertainty().to_frame()["median"].unstack()
+    matrix = medians.join(indexes).corr()
+    papers = {("macro", "JLN"): 0.76, ("financial", "LMN"): 0.76, ("macro", "financial"): 0.39}
+    rows = {f"{a} with {b}": (matrix.loc[a, b], value) for (a, b), value in papers.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["ours", "paper"])
+
+
+def draw_figures(result: Fit, folder: Path) -> None:
+    output.save(plots.shade_us_recessions(result.uncertainty().plot()), folder / "figure1.png")
+    bands = {
+        label: credible_band(result.volatility(idiosyncratic=own).draws, 0.7).sel(variable=_SHOWN)
+        for label, own in (("reduced-form volatility", False), ("idiosyncratic volatility", True))
+    }
+    output.save(plots.paths(bands, 0.7), folder / "figure2.png")
+    responses = result.irf(horizon=48)
+    for shock, name in (("macro", "figure3.png"), ("financial", "figure4.png")):
+        figure = responses.plot([*_SHOWN, "macro factor", "financial factor"], shock=shock)
+        output.save(figure, folder / name)
+
+
+def run(
+    folder: Path, data_dir: Path | None, *, warmup: int, draws: int, thin: int, seed: int
+) -> Fit:
+    panel, indexes = datasets.load("ccm30", data_dir), outside_indexes(data_dir)
+    output.prepare(folder)
+    print(panel)
+    model = CommonVolatilityVAR(panel.blocks, lags=6)
+    result = fit(model, panel, warmup=warmup, draws=draws, thin=thin, seed=seed)
+    diagnosis, table = result.diagnose(), correlations(result, indexes)
+    print(f"{diagnosis}\n\nCorrelations\n{table.round(2)}\n")
+    (folder / "diagnosis.txt").write_text(f"{diagnosis}\n", encoding="utf-8")
+    table.to_csv(folder / "correlations.csv")
+    draw_figures(result, folder)
+    print(f"Wrote figure1.png to figure4.png, correlations.csv and diagnosis.txt to {folder}")
+    return result

@@ -39,7 +39,9 @@ def update_persistence(
     draw_key, accept_key = jax.random.split(rng_key)
     squares = jnp.sum(path[:-1] ** 2, axis=0)
     noise = jax.random.normal(draw_key, persistence.shape, persistence.dtype)
-    proposed = jnp.sum(path[1:] * path[:-1], axis=0) / squares + jnp.sqrt(variance / squares) * noise
+    proposed = (
+        jnp.sum(path[1:] * path[:-1], axis=0) / squares + jnp.sqrt(variance / squares) * noise
+    )
     stationary = jnp.abs(proposed) < 1
     proposed = jnp.where(stationary, proposed, persistence)
 

@@ -90,7 +90,9 @@ def overlap_add(pieces: Array, width: int) -> Array:
     """The transpose of `windows`: (count, length * width, columns) to (dates * width, columns)."""
     length = pieces.shape[1] // width
     total = sum(
-        jnp.pad(pieces[:, lag * width : (lag + 1) * width], ((lag, length - 1 - lag), (0, 0), (0, 0)))
+        jnp.pad(
+            pieces[:, lag * width : (lag + 1) * width], ((lag, length - 1 - lag), (0, 0), (0, 0))
+        )
         for lag in range(length)
     )
     return jnp.reshape(total, (-1, pieces.shape[2]))

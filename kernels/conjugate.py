@@ -83,15 +83,15 @@ def triangular_rows(
     The result is a batch of Gaussians, one a row, to be used under `jax.vmap`. Entries on and
     above the diagonal are standard normal padding, and the priors there are ignored.
     """
-    dates, size = errors.shape
-    products = (errors[:, :, None] * errors[:, None, :]).reshape(dates, -1)
-    grams = (weights.T @ products).reshape(size, size, size)
+    size, transposed = errors.shape[1], errors.T
 
-    def row(index: Array, gram: Array, mean: Array, precision: Array) -> gaussian.Gaussian:
+    def row(inputs: tuple[Array, Array, Array, Array]) -> gaussian.Gaussian:
+        index, own_weights, mean, precision = inputs
+        gram = (transposed * own_weights[None]) @ errors
         free = jnp.arange(size) < index
         shift = jnp.where(free, precision * mean - gram[index], 0.0)
         gram = jnp.where(free[:, None] & free[None, :], gram, 0.0)
         factor = gaussian.cholesky(gram + jnp.diag(jnp.where(free, precision, 1.0)))
         return gaussian.from_information(factor, shift)
 
-    return jax.vmap(row)(jnp.arange(size), grams, prior_mean, prior_precision)
+    return jax.lax.map(row, (jnp.arange(size), weights.T, prior_mean, prior_precision))

@@ -103,7 +103,9 @@ def build_kernel(
         prior_scores += jax.random.normal(prior_key, current.shape, dtype)
         target = system.pull_back(scores) + system.prior.pull_back(prior_scores)
 
-        step, count = _conjugate_gradients(system, preconditioner, target, tolerance, max_iterations)
+        step, count = _conjugate_gradients(
+            system, preconditioner, target, tolerance, max_iterations
+        )
         proposed = mirrored + step
         log_ratio = jnp.sum((target - system.multiply(step)) * (proposed - current))
         position, info = metropolis.accept(accept_key, log_ratio, proposed, current)

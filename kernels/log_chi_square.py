@@ -1,4 +1,4 @@
-"""The ten-normal approximation to log chi-square(1) of Omori, Chib, Shephard and Nakajima (2007)."""
+"""Log chi-square(1) as ten normals (Omori, Chib, Shephard and Nakajima 2007)."""
 
 import jax
 import jax.numpy as jnp

@@ -30,7 +30,9 @@ class CoefficientPrior(NamedTuple):
 
     @classmethod
     def independent(cls, mean: Array, scale: Array) -> "CoefficientPrior":
-        return cls(mean, scale, jnp.eye(len(mean), dtype=mean.dtype), jnp.zeros(mean.shape[1], bool))
+        return cls(
+            mean, scale, jnp.eye(len(mean), dtype=mean.dtype), jnp.zeros(mean.shape[1], bool)
+        )
 
     def whiten(self, deviation: Array) -> Array:
         standard = deviation / self.scale
@@ -66,7 +68,7 @@ class VARSystem(NamedTuple):
 
     def pull_back(self, scores: Array) -> Array:
         """Carry (dates, equations) derivatives in the structural fit back to the coefficients."""
-        return self.impact.T @ (scores.T @ self.regressors)
+        return (self.impact.T @ scores.T) @ self.regressors
 
     def multiply(self, coefficients: Array) -> Array:
         """The product with the joint precision, which is never formed."""

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import zoo
 from kernels import equation_by_equation
 from zoo.inference.blocks import Exact
-from zoo.models.volatility_in_mean import definition, factor_blocks, mean_blocks
+from zoo.models.volatility_in_mean import definition, factor_blocks, law_blocks, mean_blocks
 from zoo.models.volatility_in_mean.factor_path import path_conditional
 
 SHAPES = {
@@ -116,7 +116,9 @@ def test_the_factor_path_density_and_its_state_space_form(case):
 
         def terms(date):
             arguments = jax.lax.dynamic_slice_in_dim(path, date, memory), path[date + memory], date
-            return space.transition_logdensity(*arguments) + space.observation_logdensity(*arguments)
+            return space.transition_logdensity(*arguments) + space.observation_logdensity(
+                *arguments
+            )
 
         start = target.priors["initial_factors"].log_prob(path[:memory])
         by_date = start + jax.vmap(terms)(jnp.arange(len(path) - memory)).sum()
@@ -135,7 +137,8 @@ def test_the_banded_curvature_is_the_hessian_where_the_errors_vanish(case):
         conditional, path = path_conditional(position, target), definition.factor_path(position)
         conditional = conditional._replace(shocks=conditional.shocks - conditional.errors(path))
         hessian = jax.hessian(conditional.logdensity)(path, position["feedback"])
-        bands = conditional.curvature(path, jnp.zeros_like(conditional.shocks))
+        bands = conditional.prior_precision()
+        bands += conditional.likelihood_curvature(path, jnp.zeros_like(conditional.shocks))
         return bands, hessian.reshape(path.size, -1)
 
     bands, hessian = both()
@@ -154,7 +157,7 @@ def test_the_scale_move_has_its_jacobian_and_its_inverse(case):
         sites = unravel(vector)
         square = jnp.zeros((len(logs), len(logs))).at[lower].set(sites["factor_covariance"])
         sites["factor_covariance"] = square
-        moved, log_jacobian = factor_blocks.rescale_factors(sites, target, logs)
+        moved, log_jacobian = law_blocks.rescale_factors(sites, target, logs)
         return free_entries(sites | moved)[0], log_jacobian
 
     vector, unravel = free_entries(position)

@@ -70,13 +70,16 @@ def worst_z(plan, target, replicates=2500, rounds=5, sweeps=2):
         return statistics(state.position, observed), exact, moved, state.failed_block
 
     keys = jax.random.split(jax.random.key(0), replicates)
-    swept, exact, moved, failed = jax.device_get(jax.jit(lambda k: jax.lax.map(replicate, k))(keys))
+    run = jax.jit(lambda k: jax.lax.map(replicate, k), compiler_options=sweep.compiler_options())
+    swept, exact, moved, failed = jax.device_get(run(keys))
     assert (failed < 0).all()
     assert min(share.mean() for share in moved.values()) > 0.5, "a stuck sampler proves nothing"
     worst = {}
     for name in exact:
         centre = exact[name].mean(axis=0)
-        scores = [z_scores((swept[name] - centre) ** p, (exact[name] - centre) ** p) for p in (1, 2)]
+        scores = [
+            z_scores((swept[name] - centre) ** p, (exact[name] - centre) ** p) for p in (1, 2)
+        ]
         worst[name] = np.abs(scores).max()
     name = max(worst, key=worst.get)
     return worst[name], name

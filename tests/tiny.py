@@ -21,7 +21,9 @@ def tight_priors(effect_shape):
     return {
         "intercept": dist.Normal(0.1, 0.3),
         "lag_coefficients": dist.Normal(0.03, 0.08),
-        "uncertainty_effect": CorrelatedNormal(0.1, np.full(effect_shape, 0.4), 0.5 + np.eye(variables) / 2),
+        "uncertainty_effect": CorrelatedNormal(
+            0.1, np.full(effect_shape, 0.4), 0.5 + np.eye(variables) / 2
+        ),
         "impact": dist.Normal(0.5, 0.4),
         "loadings": dist.Normal(1.0, 0.4),
         "idiosyncratic_mean": dist.Normal(-1.0, 0.5),

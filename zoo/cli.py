@@ -58,11 +58,26 @@ def run_demo(
 def run_common_volatility(
     output: Output = Path("zoo-output/common-volatility"),
     data_dir: DataDir = None,
+    estimate_loadings: Annotated[
+        bool,
+        typer.Option(
+            "--estimate-loadings/--fix-loadings",
+            help="Estimate the loadings, as the paper does, or fix them at 1.",
+        ),
+    ] = False,
     warmup: Warmup = 1000,
     draws: Draws = 1500,
-    thin: Thin = 10,
+    thin: Thin = 8,
     seed: Seed = 0,
 ) -> None:
     """Carriero, Clark and Marcellino (2018): Figures 1 to 4 and the factors' correlations."""
     with _plain_errors():
-        common_volatility.run(output, data_dir, warmup=warmup, draws=draws, thin=thin, seed=seed)
+        common_volatility.run(
+            output,
+            data_dir,
+            estimate_loadings=estimate_loadings,
+            warmup=warmup,
+            draws=draws,
+            thin=thin,
+            seed=seed,
+        )

@@ -16,7 +16,7 @@ DataDir = str | os.PathLike[str] | None
 
 _DEMO_BLOCKS = {
     "macro": ["GDPC1", "PCECC96", "FPIx", "PAYEMS", "INDPRO", "UNRATE", "PCECTPI"],
-    "financial": ["FEDFUNDS", "GS1", "GS10", "EXUSUKx"],
+    "financial": ["FEDFUNDS", "TB3MS", "GS1", "GS10"],
 }
 
 # Table 1 of Carriero, Clark and Marcellino (2018), in its order.
@@ -50,7 +50,9 @@ def _ccm30(data_dir: DataDir) -> Panel:
     blocks = {"macro": _CCM_MACRO.split(), "financial": ["S&P 500", "BAA-GS10", *_RETURNS]}
     require_known("series in the data files", blocks["macro"] + blocks["financial"], levels.columns)
     codes |= dict.fromkeys(["BAA-GS10", *_RETURNS], 1)
-    return standardised_panel(levels.loc[levels.index >= "1959-01"], codes, blocks, "1960-01", "2014-06")
+    return standardised_panel(
+        levels.loc[levels.index >= "1959-01"], codes, blocks, "1960-01", "2014-06"
+    )
 
 
 _PANELS: dict[str, Callable[[DataDir], Panel]] = {"demo": _demo, "ccm30": _ccm30}

@@ -45,7 +45,9 @@ def test_inverse_wishart_draws_agree_with_scipy():
 
 @pytest.mark.parametrize("interweave", [False, True])
 @pytest.mark.parametrize("crude_mixture", [False, True])
-def test_the_mixture_sampler_agrees_with_importance_sampling(interweave, crude_mixture, monkeypatch):
+def test_the_mixture_sampler_agrees_with_importance_sampling(
+    interweave, crude_mixture, monkeypatch
+):
     if crude_mixture:  # the correction must make up for any error in the table
         monkeypatch.setattr(log_chi_square, "MEANS", log_chi_square.MEANS + 0.4)
     residuals, factor = np.array([0.3, -2.5, 0.0, 1.1]), np.array([0.5, 1.0, -1.0, 0.2])

@@ -83,7 +83,7 @@ def _check_distinct(frame: pd.DataFrame) -> None:
         if np.ptp(column) <= 1e-12 * np.abs(column).max():
             raise InputError(f"Column {name!r} is constant, so it has no volatility. Leave it out.")
     values = (values - values.mean(axis=0)) / np.abs(values).max(axis=0)
-    upper = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
+    upper = np.linalg.qr(values / np.linalg.norm(values, axis=0)).R
     for column in np.flatnonzero(np.abs(np.diag(upper)) < 1e-7):
         weights = np.linalg.solve(upper[:column, :column], upper[:column, column])
         sources = frame.columns[:column][np.abs(weights) > 1e-5]

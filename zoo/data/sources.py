@@ -8,7 +8,6 @@ from platformdirs import user_cache_path
 
 from zoo.errors import InputError
 
-
 BUNDLED_QUARTERLY = Path(__file__).parent / "bundled" / "us_quarterly.csv"
 
 

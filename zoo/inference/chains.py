@@ -100,14 +100,14 @@ def run_chains(
     ]
     draw_bytes = sum(states[0].position[site].nbytes for site in keep)
     capacity = int(np.clip(_CHUNK_BYTES // draw_bytes, 1, _CHUNK_DRAWS))
-    stop = threading.Event()
+    loop, stop = sweep.compiled_advance(), threading.Event()
 
     def advance(
         state: sweep.ChainState, draws: int, thin: int
     ) -> tuple[sweep.ChainState, sweep.Chunk]:
         counts = map(np.int64, (schedule.warmup, draws, thin))
         with jax.enable_x64(True):  # the setting is local to a thread
-            state, chunk = sweep.advance(plan, keep, capacity, target, state, *counts)
+            state, chunk = loop(plan, keep, capacity, target, state, *counts)
             return state, jax.device_get(chunk)
 
     def run_chain(chain: int) -> None:

@@ -60,7 +60,9 @@ def mixing_table(quantities: Mapping[str, xr.DataArray], moments: bool = False) 
         draws = array.to_numpy().reshape(*array.shape[:2], -1)
         rhat, ess = rhat_and_ess(draws)
         columns = _moments(draws) if moments else {}
-        table = pd.DataFrame(columns | {"ess_bulk": ess, "r_hat": rhat}, element_labels(name, array))
+        table = pd.DataFrame(
+            columns | {"ess_bulk": ess, "r_hat": rhat}, element_labels(name, array)
+        )
         # A response that identification fixes at zero has nothing to converge to.
         tables.append(table if moments else table[draws.any(axis=(0, 1))])
     return pd.concat(tables) if tables else pd.DataFrame({"ess_bulk": [], "r_hat": []})

@@ -1,6 +1,7 @@
 """The compiled loop. One program serves warm-up and sampling, at any length and thinning."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -46,7 +47,8 @@ def sweep(plan: Plan, target: Target, state: ChainState, warmup: Array) -> tuple
     phase = phase_at(state.sweep, warmup)
     keys = jax.random.split(jax.random.fold_in(state.rng_key, state.sweep), len(plan.blocks))
     position, failed_block = state.position, state.failed_block
-    tuning, stats = [], {}
+    tuning = []
+    stats: Stats = {}
     for index, block in enumerate(plan.blocks):
         step = block.step(keys[index], position, state.tuning[index], target, phase)
         position = position | step.updates
@@ -58,8 +60,7 @@ def sweep(plan: Plan, target: Target, state: ChainState, warmup: Array) -> tuple
     return ChainState(state.rng_key, state.sweep + 1, position, tuple(tuning), failed_block), stats
 
 
-@partial(jax.jit, static_argnames=("plan", "keep", "capacity"))
-def advance(
+def _advance(
     plan: Plan,
     keep: tuple[str, ...],
     capacity: int,
@@ -90,3 +91,20 @@ def advance(
         (jnp.zeros_like(draws), state, empty),
     )
     return state, chunk
+
+
+@cache
+def compiler_options() -> dict[str, bool]:
+    """XLA's older CPU code generator builds a sweep in less time and about half the memory."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, compiler_options=options)()
+    except jax.errors.JaxRuntimeError:  # this XLA has no such option
+        return {}
+    return options
+
+
+@cache
+def compiled_advance() -> Callable[..., tuple[ChainState, Chunk]]:
+    static = ("plan", "keep", "capacity")
+    return jax.jit(_advance, static_argnames=static, compiler_options=compiler_options())

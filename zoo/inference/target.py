@@ -36,7 +36,7 @@ class Target:
         return handlers.trace(handlers.substitute(self.model, position)).get_trace()
 
     def latent_sites(self) -> tuple[str, ...]:
-        names = []
+        names: list[str] = []
 
         def record(target: Target) -> None:
             trace = handlers.trace(handlers.seed(target.model, 0)).get_trace()

@@ -1,9 +1,10 @@
-"""What warm-up asks of a block on each sweep, and the step-size tuning that blocks share."""
+"""What warm-up asks of a block on each sweep, and the tuning that blocks share."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from blackjax.adaptation.mass_matrix import MassMatrixAdaptationState, mass_matrix_adaptation
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from jax import Array
 
@@ -59,3 +60,25 @@ class StepSize(NamedTuple):
     def tuned(self, phase: Phase, acceptance_rate: Array, aim: float) -> "StepSize":
         update = dual_averaging_adaptation(aim)[1]
         return select(phase.adapting, StepSize(update(self.averaging, acceptance_rate)), self)
+
+
+class Geometry(NamedTuple):
+    """A step size and an estimate of the posterior's covariance, tuned as Stan does."""
+
+    step_size: StepSize
+    mass: MassMatrixAdaptationState
+
+    @classmethod
+    def starting_at(cls, step_size: float, size: int, diagonal: bool) -> "Geometry":
+        return cls(StepSize.starting_at(step_size), mass_matrix_adaptation(diagonal)[0](size))
+
+    @property
+    def covariance(self) -> Array:
+        return self.mass.inverse_mass_matrix
+
+    def tuned(self, phase: Phase, point: Array, acceptance_rate: Array, aim: float) -> "Geometry":
+        _, record, close_window = mass_matrix_adaptation(self.covariance.ndim == 1)
+        step_size = self.step_size.tuned(phase, acceptance_rate, aim)
+        mass = select(phase.in_window, record(self.mass, point), self.mass)
+        restarted = Geometry(StepSize.starting_at(step_size.value(phase)), close_window(mass))
+        return select(phase.window_ends, restarted, Geometry(step_size, mass))

@@ -54,7 +54,9 @@ class Model(ABC):
         """(chain, draw, date, variable), in the units that the model sees."""
 
     @abstractmethod
-    def structural_form(self, posterior: xr.Dataset, order: tuple[str, ...] | None) -> StructuralForm:
+    def structural_form(
+        self, posterior: xr.Dataset, order: tuple[str, ...] | None
+    ) -> StructuralForm:
         """For a posterior with the one leading dimension "draw"."""
 
 

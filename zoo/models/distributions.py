@@ -49,7 +49,9 @@ class GaussianVAR(_Path):
 
     pytree_data_fields = ("initial", "coefficients", "drift", "covariance")
 
-    def __init__(self, initial: Array, coefficients: Array, drift: Array, covariance: Array) -> None:
+    def __init__(
+        self, initial: Array, coefficients: Array, drift: Array, covariance: Array
+    ) -> None:
         self.initial, self.coefficients = initial, coefficients
         self.drift, self.covariance = drift, covariance
         super().__init__(event_shape=drift.shape)

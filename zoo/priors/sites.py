@@ -44,7 +44,7 @@ def _check(name: str, prior: dist.Distribution, parameter: Parameter) -> None:
             "that broadcasts to it."
         )
     (lower, upper), (floor, ceiling) = _bounds(prior), _bounds(parameter.default)
-    inside = (lower >= floor).all() and (upper <= ceiling).all()
+    inside = bool((lower >= floor).all() and (upper <= ceiling).all())
     if parameter.default.support is constraints.positive_definite:
         inside = prior.support is constraints.positive_definite
     if not inside:

@@ -20,6 +20,13 @@ _SHOWN = [
     *("DPCERA3M086SBEA", "CMRMTSPLx", "NAPMNOI", "AMDMNOx", "WPSFD49207", "PCEPI", "FEDFUNDS"),
     *("S&P 500", "BAA-GS10", "Mkt-RF", "HML"),
 ]
+_LOADINGS_NOTE = {
+    True: "Loadings are estimated, as in the paper.",
+    False: (
+        "Loadings are fixed at 1. The paper estimates them (--estimate-loadings), which here "
+        "makes the macro factor spikier and less like the JLN index."
+    ),
+}
 
 
 def outside_indexes(data_dir: Path | None) -> pd.DataFrame:
@@ -56,12 +63,19 @@ def draw_figures(result: Fit, folder: Path) -> None:
 
 
 def run(
-    folder: Path, data_dir: Path | None, *, warmup: int, draws: int, thin: int, seed: int
+    folder: Path,
+    data_dir: Path | None,
+    *,
+    estimate_loadings: bool,
+    warmup: int,
+    draws: int,
+    thin: int,
+    seed: int,
 ) -> Fit:
     panel, indexes = datasets.load("ccm30", data_dir), outside_indexes(data_dir)
     output.prepare(folder)
-    print(panel)
-    model = CommonVolatilityVAR(panel.blocks, lags=6)
+    print(panel, _LOADINGS_NOTE[estimate_loadings], sep="\n")
+    model = CommonVolatilityVAR(panel.blocks, lags=6, estimate_loadings=estimate_loadings)
     result = fit(model, panel, warmup=warmup, draws=draws, thin=thin, seed=seed)
     diagnosis, table = result.diagnose(), correlations(result, indexes)
     print(f"{diagnosis}\n\nCorrelations\n{table.round(2)}\n")

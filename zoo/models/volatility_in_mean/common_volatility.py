@@ -124,7 +124,7 @@ class CommonVolatilityVAR(Model):
 
     def target(self, frame: pd.DataFrame) -> Target:
         spec, series = self._spec, frame.to_numpy()
-        data = definition.Data(lagged(series, spec.lags), series[spec.lags :])
+        data = definition.Data._make([lagged(series, spec.lags), series[spec.lags :]])
         chosen = choose_priors(priors.parameters(spec, series), self.priors)
         return Target(definition.model, spec, data, chosen)
 
@@ -160,5 +160,7 @@ class CommonVolatilityVAR(Model):
     def volatility(self, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
         return structure.volatility(self._spec, posterior, idiosyncratic)
 
-    def structural_form(self, posterior: xr.Dataset, order: tuple[str, ...] | None) -> StructuralForm:
+    def structural_form(
+        self, posterior: xr.Dataset, order: tuple[str, ...] | None
+    ) -> StructuralForm:
         return structure.structural_form(self._spec, posterior, order)

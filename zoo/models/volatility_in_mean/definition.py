@@ -1,15 +1,15 @@
 """The NumPyro model of Carriero, Clark and Marcellino (2018), equations 1 to 5.
 
-    y_t       = c + sum_i Pi_i y_{t-i} + sum_{j=0..q} G_j h_{t-j} + A^-1 Lambda_t^(1/2) eps_t
-    ln lam_jt = beta_j h_{block(j),t} + eta_jt
-    eta_jt    = mu_j + rho_j (eta_{j,t-1} - mu_j) + N(0, phi_j)
-    h_t       = sum_i D_i h_{t-i} + delta y_{t-1} + N(0, Phi_u)
+y_t       = c + sum_i Pi_i y_{t-i} + sum_{j=0..q} G_j h_{t-j} + A^-1 Lambda_t^(1/2) eps_t
+ln lam_jt = beta_j h_{block(j),t} + eta_jt
+eta_jt    = mu_j + rho_j (eta_{j,t-1} - mu_j) + N(0, phi_j)
+h_t       = sum_i D_i h_{t-i} + delta y_{t-1} + N(0, Phi_u)
 
-    y   series              Pi    lag_coefficients     c      intercept
-    h   factors             G     uncertainty_effect   A      impact (below the diagonal)
-    D   factor_dynamics     delta feedback             Phi_u  factor_covariance
-    eta idiosyncratic       beta  loadings (all but the first of each block, which is 1)
-    mu  idiosyncratic_mean  rho   idiosyncratic_persistence   phi  idiosyncratic_variance
+y   series              Pi    lag_coefficients     c      intercept
+h   factors             G     uncertainty_effect   A      impact (below the diagonal)
+D   factor_dynamics     delta feedback             Phi_u  factor_covariance
+eta idiosyncratic       beta  loadings (all but the first of each block, which is 1)
+mu  idiosyncratic_mean  rho   idiosyncratic_persistence   phi  idiosyncratic_variance
 """
 
 from dataclasses import dataclass
@@ -74,6 +74,15 @@ def loading_matrix(spec: Spec, sites: Position) -> Array:
     return loadings[:, None] * np.eye(spec.factors)[list(spec.block_of)]
 
 
+def idiosyncratic_law(sites: Position) -> tuple[Array, Array, Array]:
+    """mu, rho and phi."""
+    return (
+        sites["idiosyncratic_mean"],
+        sites["idiosyncratic_persistence"],
+        sites["idiosyncratic_variance"],
+    )
+
+
 def own_log_variance(sites: Position) -> Array:
     """eta, (dates, variables); one row if idiosyncratic volatility is off."""
     return sites.get("idiosyncratic", sites["idiosyncratic_mean"][None])
@@ -111,10 +120,8 @@ def feedback_drift(spec: Spec, sites: Position, lagged: Array) -> Array:
 def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
     sites = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
     if spec.idiosyncratic_volatility:
-        process = [sites[f"idiosyncratic_{part}"] for part in ("mean", "persistence", "variance")]
-        sites["idiosyncratic"] = numpyro.sample(
-            "idiosyncratic", StationaryAR1(*process, dates=len(data.lagged))
-        )
+        law = StationaryAR1(*idiosyncratic_law(sites), dates=len(data.lagged))
+        sites["idiosyncratic"] = numpyro.sample("idiosyncratic", law)
     if data.series is None:
         _simulate(spec, sites, data.lagged)
     else:

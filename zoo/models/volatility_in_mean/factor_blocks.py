@@ -1,4 +1,4 @@
-"""Blocks for the factors and their law of motion."""
+"""Blocks for the factors' path."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,6 @@ from kernels import (
     banded,
     banded_hmc,
     banded_proposal,
-    conjugate,
     gaussian,
     particle_gibbs,
 )
@@ -24,15 +23,13 @@ from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize, track
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.factor_path import PathConditional, path_conditional
-from zoo.models.volatility_in_mean.mean_blocks import join_columns, joined_prior, split_columns
 
 PATH_SITES = ("initial_factors", "factors")
-LAW_SITES = ("factor_dynamics", "feedback")
 
 _MAX_LEAPFROG_STEPS = 64
 
 
-def _path_sites(path: Array, target: Target) -> Position:
+def path_sites(path: Array, target: Target) -> Position:
     return dict(zip(PATH_SITES, jnp.split(path, [target.spec.memory]), strict=True))
 
 
@@ -52,7 +49,10 @@ def _stack(position: Position, target: Target, conditional: PathConditional) -> 
     path, feedback = definition.factor_path(position), position["feedback"]
     if not target.has_prior("feedback", dist.Normal):
         return _Stacked(
-            path.ravel(), lambda x: (x.reshape(path.shape), feedback), lambda _: 0.0, banded.cholesky
+            path.ravel(),
+            lambda x: (x.reshape(path.shape), feedback),
+            lambda _: 0.0,
+            banded.cholesky,
         )
     mean, precision = target.normal_prior("feedback")
     return _Stacked(
@@ -73,7 +73,9 @@ class FactorsByHMC(Block):
     method: str = "HMC with the banded Hessian as its metric"
 
     def init(self, position: Position, target: Target) -> HMCTuning:
-        return HMCTuning(StepSize.starting_at(0.2), jnp.zeros_like(definition.factor_path(position)))
+        return HMCTuning(
+            StepSize.starting_at(0.2), jnp.zeros_like(definition.factor_path(position))
+        )
 
     def step(
         self, rng_key: Array, position: Position, tuning: HMCTuning, target: Target, phase: Phase
@@ -85,7 +87,9 @@ class FactorsByHMC(Block):
             path, feedback = stacked.split(point)
             return conditional.logdensity(path, feedback) + stacked.log_prior(feedback)
 
-        bands = conditional.curvature(tuning.typical_path, jnp.ones_like(conditional.shocks))
+        bands = conditional.prior_precision() + conditional.likelihood_curvature(
+            tuning.typical_path
+        )
         step_size = jnp.minimum(tuning.step_size.value(phase), 1.0)
         steps = jnp.minimum(jnp.ceil(jnp.pi / 2 / step_size), _MAX_LEAPFROG_STEPS).astype(int)
         state, info = banded_hmc.build_kernel()(
@@ -102,7 +106,7 @@ class FactorsByHMC(Block):
             track(phase, tuning.typical_path, path),
         )
         stats = {"acceptance": info.acceptance_rate, "divergent": info.is_divergent, "steps": steps}
-        return Step(_path_sites(path, target) | {"feedback": feedback}, tuning, stats)
+        return Step(path_sites(path, target) | {"feedback": feedback}, tuning, stats)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +123,7 @@ class FactorsByParticles(Block):
             particle_gibbs.init(definition.factor_path(position)),
             path_conditional(position, target).state_space(position["feedback"]),
         )
-        return Step(_path_sites(state.position, target), stats={"acceptance": info.update_rate})
+        return Step(path_sites(state.position, target), stats={"acceptance": info.update_rate})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +144,7 @@ class FactorsByAcceptReject(Block):
         def hessian(point: Array) -> Array:
             at = point.reshape(path.shape)
             squares = conditional.errors(at) ** 2 * jnp.exp(-conditional.log_variance(at))
-            return conditional.curvature(at, squares)
+            return conditional.prior_precision() + conditional.likelihood_curvature(at, squares)
 
         approximation = banded_proposal.approximate(logdensity, hessian, jnp.zeros(path.size))
         # Random cuts, so that no date is always at the edge of a segment.
@@ -150,7 +154,9 @@ class FactorsByAcceptReject(Block):
 
         def update(state: Any, segment: Array) -> tuple[Any, Array]:
             key, free = jax.random.fold_in(rng_key, segment), segment_of == segment
-            state, info = banded_proposal.build_kernel()(key, state, logdensity, approximation, free)
+            state, info = banded_proposal.build_kernel()(
+                key, state, logdensity, approximation, free
+            )
             return state, info.acceptance_rate * free.mean()
 
         state, rates = jax.lax.scan(
@@ -159,32 +165,28 @@ class FactorsByAcceptReject(Block):
             jnp.arange(len(path) // self.segment + 2),
         )
         path = state.position.reshape(path.shape)
-        return Step(_path_sites(path, target), stats={"acceptance": rates.sum()})
+        return Step(path_sites(path, target), stats={"acceptance": rates.sum()})
 
 
 def path_given_total_variance(position: Position, target: Target) -> Conditional:
     """With every log variance held fixed, the path is Gaussian and eta takes up the difference."""
     conditional = path_conditional(position, target)
-    stacked = _stack(position, target, conditional)
+    path = definition.factor_path(position)
     total = definition.log_variance(target.spec, position)
     weights = jnp.exp(-total)
-    mean, persistence, variance = (
-        position[f"idiosyncratic_{part}"] for part in ("mean", "persistence", "variance")
-    )
+    mean, persistence, variance = definition.idiosyncratic_law(position)
 
     def idiosyncratic(path: Array) -> Array:
         return total - path[conditional.memory :] @ conditional.loadings.T
 
-    def logdensity(point: Array) -> Array:
-        path, feedback = stacked.split(point)
+    def logdensity(path: Array) -> Array:
         innovations = autoregression.innovations(idiosyncratic(path) - mean[None], persistence)
         fit = weights * conditional.errors(path) ** 2 + innovations**2 / variance[None]
-        return conditional.log_prior(path, feedback) + stacked.log_prior(feedback) - 0.5 * fit.sum()
+        return conditional.log_prior(path, position["feedback"]) - 0.5 * fit.sum()
 
     def unpack(point: Array) -> Position:
-        path, feedback = stacked.split(point)
-        others = {"feedback": feedback, "idiosyncratic": idiosyncratic(path)}
-        return _path_sites(path, target) | others
+        drawn = point.reshape(path.shape)
+        return path_sites(drawn, target) | {"idiosyncratic": idiosyncratic(drawn)}
 
     scaled = conditional.loadings / jnp.sqrt(variance)[:, None]
     today, yesterday = conditional.on_window(scaled, lag=0), conditional.on_window(scaled, lag=1)
@@ -192,52 +194,7 @@ def path_given_total_variance(position: Position, target: Target) -> Conditional
     later = today - persistence[:, None] * yesterday
     is_first = (jnp.arange(len(total)) == 0)[:, None, None]
     volatility_part = jnp.where(is_first, (first.T @ first)[None], (later.T @ later)[None])
-    factor = stacked.factor(conditional.precision(weights, volatility_part))
-    gradient = jax.grad(logdensity)(stacked.point)
-    return Conditional(gaussian.from_gradient(factor, stacked.point, gradient), unpack)
-
-
-def _law_regressors(position: Position, target: Target) -> Array:
-    spec = target.spec
-    history = definition.factor_history(spec, definition.factor_path(position))
-    previous_series = target.data.lagged[:, : spec.variables]
-    return join_columns([history[:, 1 : spec.factor_lags + 1], previous_series])
-
-
-def law_conditional(position: Position, target: Target) -> Conditional:
-    posterior = conjugate.multivariate_regression(
-        _law_regressors(position, target),
-        position["factors"],
-        position["factor_covariance"],
-        *joined_prior(LAW_SITES, target),
-    )
-    shape = (target.spec.factors, -1)
-    return Conditional(posterior, lambda x: split_columns(x.reshape(shape), LAW_SITES, position))
-
-
-def covariance_conditional(position: Position, target: Target) -> Conditional:
-    coefficients = join_columns([position[site] for site in LAW_SITES])
-    errors = position["factors"] - _law_regressors(position, target) @ coefficients.T
-    prior = target.prior("factor_covariance")
-    scale = prior.scale_tril @ prior.scale_tril.T
-    posterior = conjugate.covariance(errors, conjugate.InverseWishart(prior.concentration, scale))
-    return Conditional(posterior, lambda covariance: {"factor_covariance": covariance})
-
-
-def rescale_factors(position: Position, target: Target, logs: Array) -> tuple[Position, Array]:
-    """Change each factor's units. Only the priors and the fixed loadings can tell."""
-    spec = target.spec
-    free = jnp.array(spec.block_of)[spec.free_loadings]
-    powers = {
-        "initial_factors": logs[None],
-        "factors": logs[None],
-        "uncertainty_effect": -logs[None, None],
-        "factor_dynamics": logs[:, None, None] - logs[None, None],
-        "feedback": logs[:, None],
-        "loadings": -logs[free],
-    }
-    powers = {site: power for site, power in powers.items() if site in position}
-    moved = {site: position[site] * jnp.exp(power) for site, power in powers.items()}
-    log_jacobian = sum(jnp.broadcast_to(powers[s], moved[s].shape).sum() for s in moved)
-    moved["factor_covariance"] = position["factor_covariance"] * jnp.exp(logs[:, None] + logs[None])
-    return moved, log_jacobian + (spec.factors + 1) * logs.sum()
+    bands = conditional.prior_precision() + conditional.mean_curvature(weights)
+    factor = banded.cholesky(bands + banded.from_windows(volatility_part, conditional.factors))
+    gradient = jax.grad(logdensity)(path).ravel()
+    return Conditional(gaussian.from_gradient(factor, path.ravel(), gradient), unpack)

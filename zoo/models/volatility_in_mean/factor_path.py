@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.linalg import solve_triangular
 
 from kernels import banded, bordered
 from kernels.particle_gibbs import StateSpace
@@ -46,30 +47,39 @@ class PathConditional(NamedTuple):
     def errors(self, path: Array) -> Array:
         return self.shocks - self.windows(path) @ self.effect.T
 
+    def with_law(self, dynamics: Array, covariance: Array) -> "PathConditional":
+        return self._replace(**_law_fields(dynamics, covariance, self.memory))
+
     def log_prior(self, path: Array, feedback: Array) -> Array:
+        """Normalised as far as the law of motion is concerned."""
         innovations = self.windows(path) @ self.transition.T - self.previous_series @ feedback.T
         start = self.initial_precision * (path[: self.memory] - self.initial_mean) ** 2
-        return -0.5 * (jnp.sum((innovations @ self.whitener.T) ** 2) + jnp.sum(start))
+        volume = len(innovations) * jnp.log(jnp.diag(self.whitener)).sum()
+        return volume - 0.5 * (jnp.sum((innovations @ self.whitener.T) ** 2) + jnp.sum(start))
+
+    def log_likelihood(self, path: Array) -> Array:
+        return _log_likelihood(self.errors(path), self.log_variance(path))
 
     def logdensity(self, path: Array, feedback: Array) -> Array:
-        fit = _log_likelihood(self.errors(path), self.log_variance(path))
-        return fit + self.log_prior(path, feedback)
+        return self.log_likelihood(path) + self.log_prior(path, feedback)
 
-    def precision(self, weights: Array, volatility_part: Array) -> Array:
-        """Bands of the prior's precision, the mean's under error precisions `weights`, and a part
-        from the volatilities that is given as (dates, window, window) blocks."""
-        size = self.effect.shape[1]
-        products = (self.effect[:, :, None] * self.effect[:, None, :]).reshape(-1, size**2)
+    def prior_precision(self) -> Array:
+        """Bands, as are the curvatures below."""
         transition = self.whitener @ self.transition
-        blocks = (weights @ products).reshape(-1, size, size) + (transition.T @ transition)[None]
-        bands = banded.from_windows(blocks + volatility_part, self.factors)
+        blocks = jnp.tile((transition.T @ transition)[None], (len(self.shocks), 1, 1))
+        bands = banded.from_windows(blocks, self.factors)
         return bands.at[: self.initial_precision.size, 0].add(self.initial_precision.ravel())
 
-    def curvature(self, path: Array, squared_shocks: Array) -> Array:
-        """Minus the Gauss-Newton Hessian at `path`; with unit shocks, the Fisher information."""
-        exposure = self.on_window(self.loadings, lag=0)
-        volatility_part = 0.5 * jnp.einsum("tv,va,vb->tab", squared_shocks, exposure, exposure)
-        return self.precision(jnp.exp(-self.log_variance(path)), volatility_part)
+    def mean_curvature(self, weights: Array) -> Array:
+        """From the factors' effect on the mean, under error precisions `weights`."""
+        return banded.from_windows(_weighted_squares(weights, self.effect), self.factors)
+
+    def likelihood_curvature(self, path: Array, squared_shocks: Array | None = None) -> Array:
+        """The Fisher information at `path`; given its shocks, minus the Gauss-Newton Hessian."""
+        squares = jnp.ones_like(self.shocks) if squared_shocks is None else squared_shocks
+        blocks = _weighted_squares(squares / 2, self.on_window(self.loadings, lag=0))
+        mean_part = self.mean_curvature(jnp.exp(-self.log_variance(path)))
+        return mean_part + banded.from_windows(blocks, self.factors)
 
     def on_window(self, matrix: Array, lag: int) -> Array:
         """Widen a matrix that acts on h_{t-lag} to one that acts on z_t."""
@@ -117,18 +127,33 @@ def _oldest_first(by_lag: Array, length: int) -> Array:
     return padded[:, ::-1].reshape(len(by_lag), -1)
 
 
+def _weighted_squares(weights: Array, rows: Array) -> Array:
+    """For each date, sum_v weights[t, v] rows[v] rows[v]'."""
+    size = rows.shape[1]
+    products = (rows[:, :, None] * rows[:, None, :]).reshape(-1, size**2)
+    return (weights @ products).reshape(-1, size, size)
+
+
+def _law_fields(dynamics: Array, covariance: Array, memory: int) -> dict[str, Array]:
+    identity = jnp.eye(len(covariance))
+    transition = jnp.concatenate([identity[:, None], -dynamics], axis=1)
+    return {
+        "whitener": solve_triangular(jnp.linalg.cholesky(covariance), identity, lower=True),
+        "transition": _oldest_first(transition, memory + 1),
+    }
+
+
 def path_conditional(position: Position, target: Target) -> PathConditional:
     spec, data = target.spec, target.data
     impact = definition.impact_matrix(spec, position)
-    today = jnp.eye(spec.factors)[:, None]
-    transition = jnp.concatenate([today, -position["factor_dynamics"]], axis=1)
+    initial_mean, initial_precision = target.normal_prior("initial_factors")
     return PathConditional(
-        (data.series - definition.lag_mean(spec, position, data.lagged)) @ impact.T,
-        impact @ _oldest_first(position["uncertainty_effect"], spec.memory + 1),
-        definition.loading_matrix(spec, position),
-        jnp.broadcast_to(definition.own_log_variance(position), data.series.shape),
-        jnp.linalg.inv(jnp.linalg.cholesky(position["factor_covariance"])),
-        _oldest_first(transition, spec.memory + 1),
-        data.lagged[:, : spec.variables],
-        *target.normal_prior("initial_factors"),
+        shocks=(data.series - definition.lag_mean(spec, position, data.lagged)) @ impact.T,
+        effect=impact @ _oldest_first(position["uncertainty_effect"], spec.memory + 1),
+        loadings=definition.loading_matrix(spec, position),
+        own_log_variance=jnp.broadcast_to(definition.own_log_variance(position), data.series.shape),
+        previous_series=data.lagged[:, : spec.variables],
+        initial_mean=initial_mean,
+        initial_precision=initial_precision,
+        **_law_fields(position["factor_dynamics"], position["factor_covariance"], spec.memory),
     )

@@ -51,7 +51,7 @@ def _coefficient_prior(target: Target) -> CoefficientPrior:
     prior = CoefficientPrior.independent(mean, precision**-0.5)
     if not target.has_prior("uncertainty_effect", CorrelatedNormal):
         return prior
-    marks = [np.full(target.priors[site].shape(), site == "uncertainty_effect") for site in sites]
+    marks = [jnp.full(target.priors[site].shape(), site == "uncertainty_effect") for site in sites]
     whitener = target.prior("uncertainty_effect").whitener
     return prior._replace(whitener=whitener, correlated=join_columns(marks)[0])
 
@@ -109,7 +109,10 @@ class CoefficientsJointly(Block):
         )
         typical, centre = track(phase, tuning[:2], (system[:-1], state.position))
         preconditioner = jax.lax.cond(
-            phase.refresh, precondition, lambda _: tuning.preconditioner, VARSystem._make([*typical, system.prior])
+            phase.refresh,
+            precondition,
+            lambda _: tuning.preconditioner,
+            VARSystem._make([*typical, system.prior]),
         )
         stats = {"acceptance": info.acceptance_rate, "steps": info.num_iterations}
         updates = split_columns(state.position, self.owns, position)

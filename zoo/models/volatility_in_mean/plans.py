@@ -4,8 +4,9 @@ import numpyro.distributions as dist
 
 from zoo.inference.blocks import Block, Exact, GroupMove, Need
 from zoo.inference.target import Target
-from zoo.models.volatility_in_mean import factor_blocks, mean_blocks, volatility_blocks
-from zoo.models.volatility_in_mean.factor_blocks import LAW_SITES, PATH_SITES
+from zoo.models.volatility_in_mean import factor_blocks, law_blocks, mean_blocks, volatility_blocks
+from zoo.models.volatility_in_mean.factor_blocks import PATH_SITES
+from zoo.models.volatility_in_mean.law_blocks import LAW_SITES
 from zoo.models.volatility_in_mean.volatility_blocks import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.priors.correlated import CorrelatedNormal
 
@@ -34,14 +35,14 @@ _FACTOR_LAW = [
         method="Gaussian",
         owns=LAW_SITES,
         needs=_normal(*LAW_SITES),
-        conditional=factor_blocks.law_conditional,
+        conditional=law_blocks.law_conditional,
     ),
     Exact(
         name="factor covariance",
         method="inverse Wishart",
         owns=("factor_covariance",),
         needs=(Need("factor_covariance", (dist.InverseWishart,)),),
-        conditional=factor_blocks.covariance_conditional,
+        conditional=law_blocks.covariance_conditional,
     ),
 ]
 _VARIANCE = Exact(
@@ -82,23 +83,21 @@ def auto(target: Target) -> list[Block]:
                 conditional=factor_blocks.path_given_total_variance,
             ),
         ]
-    return [
-        *blocks,
-        factor_blocks.FactorsByHMC(owns=PATH_SITES, needs=_NORMAL_START),
-        *_FACTOR_LAW,
-        GroupMove(
-            name="factor scale",
-            method="Metropolis",
-            act=factor_blocks.rescale_factors,
-            size=target.spec.factors,
-        ),
-    ]
+    blocks += [factor_blocks.FactorsByHMC(owns=PATH_SITES, needs=_NORMAL_START), *_FACTOR_LAW]
+    blocks.append(law_blocks.LawWithPath(needs=_NORMAL_START))
+    if "loadings" in target.priors:
+        act, size = law_blocks.rescale_factors, target.spec.factors
+        blocks.append(GroupMove(name="factor scale", method="Metropolis", act=act, size=size))
+    return blocks
 
 
 def paper(target: Target) -> list[Block]:
     """Section 2.2, with the coefficient step corrected and the mixture made exact."""
     sites = mean_blocks.coefficient_sites(target.spec)
-    blocks = [mean_blocks.CoefficientsByEquation(owns=sites, needs=_coefficient_needs(sites)), _IMPACT]
+    blocks = [
+        mean_blocks.CoefficientsByEquation(owns=sites, needs=_coefficient_needs(sites)),
+        _IMPACT,
+    ]
     if target.spec.idiosyncratic_volatility:
         blocks += [
             volatility_blocks.IdiosyncraticPaths(

@@ -1,0 +1,82 @@
+"""Moving a few parameters together with the long path that they govern.
+
+Given the path, such parameters can hardly move. Under a Gaussian approximation the path
+integrates out, so they take several random-walk steps on their marginal. The path then follows by
+keeping its standardised value, and one Metropolis step corrects for the approximation.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+from blackjax.base import SamplingAlgorithm
+from jax import Array
+
+from kernels import gaussian, metropolis
+from kernels.algorithm import bind
+
+
+class CollapsedState(NamedTuple):
+    parameters: Array
+    path: Array
+
+
+class CollapsedInfo(NamedTuple):
+    acceptance_rate: Array  # of the final correction
+    walk_acceptance_rate: Array
+
+
+class Marginal(NamedTuple):
+    """The approximate model at some parameters: their log density, and the path's law."""
+
+    logdensity: Array
+    path: gaussian.Gaussian
+
+
+def init(position: tuple[Array, Array]) -> CollapsedState:
+    return CollapsedState(*position)
+
+
+def build_kernel(num_steps: int) -> Callable[..., tuple[CollapsedState, CollapsedInfo]]:
+    """`log_weight_fn(path)` is the exact log density less the approximate one, which must not
+    depend on the parameters. Steps are `step_root` times standard normals."""
+
+    def kernel(
+        rng_key: Array,
+        state: CollapsedState,
+        marginal_fn: Callable[[Array], Marginal],
+        log_weight_fn: Callable[[Array], Array],
+        step_root: Array,
+    ) -> tuple[CollapsedState, CollapsedInfo]:
+        def walk(
+            current: tuple[Array, Marginal], inputs: tuple[Array, Array]
+        ) -> tuple[tuple[Array, Marginal], Array]:
+            key, noise = inputs
+            parameters = current[0] + step_root @ noise
+            marginal = marginal_fn(parameters)
+            gain = marginal.logdensity - current[1].logdensity
+            current, info = metropolis.accept(key, gain, (parameters, marginal), current)
+            return current, info.acceptance_rate
+
+        noise_key, walk_key, accept_key = jax.random.split(rng_key, 3)
+        noise = jax.random.normal(noise_key, (num_steps, len(step_root)), step_root.dtype)
+        start = marginal_fn(state.parameters)
+        (parameters, end), rates = jax.lax.scan(
+            walk, (state.parameters, start), (jax.random.split(walk_key, num_steps), noise)
+        )
+        standard = start.path.factor.multiply_upper(state.path) - start.path.whitened_mean
+        path = end.path.factor.solve_upper(end.path.whitened_mean + standard)
+        gain = log_weight_fn(path) - log_weight_fn(state.path)
+        state, info = metropolis.accept(accept_key, gain, CollapsedState(parameters, path), state)
+        return state, CollapsedInfo(info.acceptance_rate, rates.mean())
+
+    return kernel
+
+
+def as_top_level_api(
+    marginal_fn: Callable[[Array], Marginal],
+    log_weight_fn: Callable[[Array], Array],
+    step_root: Array,
+    num_steps: int,
+) -> SamplingAlgorithm:
+    return bind(init, build_kernel(num_steps), marginal_fn, log_weight_fn, step_root)

@@ -1,0 +1,75 @@
+import jax
+import numpyro.distributions as dist
+import pytest
+import tiny
+from jax.extend.core import jaxprs_in_params
+
+import zoo
+from zoo.inference import sweep
+
+
+def plan_with(priors=None, sampler="auto"):
+    return zoo.make_plan(tiny.model(priors=priors), tiny.noise(), sampler)
+
+
+def owner(plan, site):
+    (block,) = [block for block in plan.blocks if site in block.owns]
+    return block
+
+
+@pytest.mark.parametrize("sampler", ["auto", "paper"])
+def test_a_prior_of_another_family_moves_its_site_to_nuts(sampler):
+    assert not any(isinstance(block, zoo.NUTS) for block in plan_with(sampler=sampler).blocks)
+    swaps = dict.fromkeys(tiny.model().priors, dist.StudentT(5.0, 0.0, 0.1))
+    swaps["idiosyncratic_variance"] = dist.HalfNormal(0.2)
+    swaps["factor_covariance"] = dist.Wishart(5.0, 0.01 * jax.numpy.eye(2))
+    del swaps["idiosyncratic_persistence"]  # its Metropolis step takes any prior
+    for site, prior in swaps.items():
+        assert isinstance(owner(plan_with({site: prior}, sampler), site), zoo.NUTS), site
+
+
+def test_swapping_the_loadings_prior_leaves_the_paths_to_the_mixture_sampler():
+    plan = plan_with({"loadings": dist.StudentT(4, 1, 0.3)})
+    assert owner(plan, "loadings").owns == ("loadings",)
+    assert "mixture" in owner(plan, "idiosyncratic").method
+
+
+def test_a_plan_made_for_other_priors_is_refused():
+    model = tiny.model(priors={"impact": dist.Laplace()})
+    with pytest.raises(zoo.InputError, match="needs a Normal prior on 'impact'"):
+        zoo.fit(model, tiny.noise(), sampler=plan_with())
+
+
+def test_a_site_with_two_owners_is_refused():
+    plan = zoo.Plan([*plan_with().blocks, zoo.NUTS(["impact"])])
+    with pytest.raises(zoo.InputError, match="'impact' has 2 owners"):
+        zoo.fit(tiny.model(), tiny.noise(), sampler=plan)
+
+
+def test_replacing_a_block_leaves_no_site_without_an_owner():
+    plan = plan_with().replace(zoo.NUTS(["feedback"]))
+    assert sorted(plan.sites) == sorted(plan_with().sites)
+    assert isinstance(owner(plan, "factor_dynamics"), zoo.NUTS)
+    assert "NUTS (BlackJAX)" in repr(plan)
+
+
+def lapack_ranks(jaxpr):
+    for equation in jaxpr.eqns:
+        if equation.primitive.name in ("cholesky", "triangular_solve", "lu", "eigh", "qr", "svd"):
+            shape = equation.invars[0].aval.shape
+            yield sum(size > 1 for size in shape[:-2])
+        for inner in jaxprs_in_params(equation.params):
+            yield from lapack_ranks(inner)
+
+
+@pytest.mark.parametrize("sampler", ["auto", "paper"])
+def test_no_sweep_batches_a_lapack_call(sampler, float64):
+    """Chains that make such calls side by side can deadlock: see kernels/gaussian.py."""
+    plan = plan_with(sampler=sampler)
+
+    def one_sweep(key):
+        position, target = tiny.simulate(key, bound)
+        return sweep.sweep(plan, target, sweep.start(plan, target, position, key), 10)
+
+    bound = tiny.target(tiny.model())
+    assert set(lapack_ranks(jax.make_jaxpr(one_sweep)(jax.random.key(0)).jaxpr)) == {0}

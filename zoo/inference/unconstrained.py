@@ -1,0 +1,36 @@
+"""Some of a model's sites as one real vector, the others held fixed."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from numpyro.distributions.transforms import biject_to
+
+from zoo.inference.target import Position, Target
+
+
+class Unconstrained(NamedTuple):
+    point: Array
+    constrain: Callable[[Array], Position]
+    log_jacobian: Callable[[Array], Array]
+    logdensity: Callable[[Array], Array]  # the model's, with the Jacobian
+
+
+def unconstrain(sites: tuple[str, ...], position: Position, target: Target) -> Unconstrained:
+    trace = target.trace(position)
+    maps = {site: biject_to(trace[site]["fn"].support) for site in sites}
+    point, unravel = ravel_pytree({site: maps[site].inv(position[site]) for site in sites})
+
+    def constrain(point: Array) -> Position:
+        return {site: maps[site](free) for site, free in unravel(point).items()}
+
+    def log_jacobian(point: Array) -> Array:
+        free, values = unravel(point), constrain(point)
+        terms = [maps[site].log_abs_det_jacobian(free[site], values[site]) for site in sites]
+        return ravel_pytree(terms)[0].sum()
+
+    def logdensity(point: Array) -> Array:
+        return target.log_density(position | constrain(point)) + log_jacobian(point)
+
+    return Unconstrained(point, constrain, log_jacobian, logdensity)

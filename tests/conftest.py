@@ -29,3 +29,17 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip("the publishers' files are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def compilations():
+    """The compilations since the test began, or since it cleared this list."""
+    events = []
+
+    def record(event, *_, **__):
+        if "compile" in event:
+            events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(record)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(record)

@@ -12,20 +12,6 @@ import zoo
 MODEL = zoo.CommonVolatilityVAR(tiny.BLOCKS, lags=2)
 
 
-@pytest.fixture
-def compilations():
-    events = []
-
-    def record(event, *_, **__):
-        if "compile" in event:
-            events.append(event)
-
-    jax.clear_caches()
-    jax.monitoring.register_event_duration_secs_listener(record)
-    yield events
-    jax.monitoring.unregister_event_duration_listener(record)
-
-
 def with_cell(value):
     frame = tiny.noise().astype(object if isinstance(value, str) else float)
     frame.loc["1990-05", "c"] = value
@@ -57,6 +43,7 @@ BAD_DATA = {
 
 
 def test_bad_data_is_refused_before_any_compilation(compilations):
+    jax.clear_caches()
     for message, data in BAD_DATA.items():
         with pytest.raises(zoo.InputError, match=message):
             zoo.fit(MODEL, data)

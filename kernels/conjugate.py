@@ -41,6 +41,16 @@ class InverseWishart(NamedTuple):
         return -0.5 * (power * jnp.linalg.slogdet(value)[1] + trace)
 
 
+class Dirichlet(NamedTuple):
+    concentration: Array  # the last axis is the simplex
+
+    def sample(self, rng_key: Array) -> Array:
+        return jax.random.dirichlet(rng_key, self.concentration, dtype=self.concentration.dtype)
+
+    def logdensity(self, value: Array) -> Array:
+        return jnp.sum((self.concentration - 1) * jnp.log(value))
+
+
 def variance(errors: Array, prior: InverseGamma) -> InverseGamma:
     """The variance of zero-mean Gaussian `errors`, whose first axis is the date."""
     return InverseGamma(prior.shape + len(errors) / 2, prior.rate + jnp.sum(errors**2, axis=0) / 2)
@@ -55,9 +65,11 @@ def regression(
     regressors: Array, outcome: Array, weights: Array, prior_mean: Array, prior_precision: Array
 ) -> gaussian.Gaussian:
     """Coefficients of one equation with error precisions `weights` and independent priors."""
-    weighted = regressors.T * weights[None, :]
-    factor = gaussian.cholesky(weighted @ regressors + jnp.diag(prior_precision))
-    return gaussian.from_information(factor, weighted @ outcome + prior_precision * prior_mean)
+    factor = gaussian.cholesky(
+        gaussian.lower_gram(regressors.T, weights) + jnp.diag(prior_precision)
+    )
+    shift = regressors.T @ (weights * outcome) + prior_precision * prior_mean
+    return gaussian.from_information(factor, shift)
 
 
 def multivariate_regression(

@@ -1,10 +1,12 @@
 """Gaussians in information form, over any Cholesky factor of the precision."""
 
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
@@ -12,7 +14,7 @@ from jax.scipy.linalg import solve_triangular
 # On a CPU, jaxlib 0.10 hands a *batched* LAPACK call to XLA's thread pool and waits for it from
 # inside that pool. Chains that do so at once leave no thread to do the work, and hang for good.
 # So under vmap these become loops of single calls.
-_cholesky = sequential_vmap(jnp.linalg.cholesky)
+_cholesky = sequential_vmap(partial(jnp.linalg.cholesky, symmetrize_input=False))
 _solve_lower = sequential_vmap(partial(solve_triangular, lower=True))
 _solve_upper = sequential_vmap(partial(solve_triangular, lower=True, trans="T"))
 
@@ -43,8 +45,19 @@ class DenseCholesky(NamedTuple):
         return vector @ self.lower
 
 
+def lower_gram(rows: Array, weights: Array) -> Array:
+    """rows diag(weights) rows', in panels that skip most of what lies above the diagonal."""
+    size = len(rows)
+    edges = np.linspace(0, size, max(1, size // 64) + 1).astype(int)
+    panels = [
+        jnp.pad((rows[start:end] * weights[None]) @ rows[:end].T, ((0, 0), (0, size - end)))
+        for start, end in pairwise(edges)
+    ]
+    return jnp.concatenate(panels)
+
+
 def cholesky(precision: Array) -> DenseCholesky:
-    """Factor a dense precision. One that is not positive definite gives NaN."""
+    """Factor a precision from its lower triangle. One that is not positive definite gives NaN."""
     return DenseCholesky(_cholesky(precision))
 
 

@@ -1,0 +1,76 @@
+"""Forward filtering and backward sampling of a hidden Markov chain (Chib 1996).
+
+The filter takes an array of log likelihoods and knows no model. Use `jax.vmap` for several chains.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.nn import logsumexp
+
+from kernels import conjugate
+
+
+def path_logdensity(path: Array, log_initial: Array, log_transition: Array) -> Array:
+    """Of a path of states, under a constant or a dated transition matrix."""
+    dates = (jnp.arange(len(path) - 1),) if log_transition.ndim == 3 else ()
+    return log_initial[path[0]] + log_transition[(*dates, path[:-1], path[1:])].sum()
+
+
+class Filtered(NamedTuple):
+    """The states' law given all the data, as a Markov chain that runs backwards."""
+
+    log_probabilities: Array  # (dates, states), each date given the data up to it
+    log_transition: Array  # (dates - 1, from, to)
+    log_evidence: Array  # the likelihood with the states summed out
+
+    def _backward_weights(self) -> Array:
+        return self.log_probabilities[:-1, :, None] + self.log_transition
+
+    def sample(self, rng_key: Array) -> Array:
+        noise = jax.random.gumbel(rng_key, self.log_probabilities.shape, self.log_evidence.dtype)
+        # A choice for every possible successor, so that the loop is only a look-up.
+        choices = jnp.argmax(self._backward_weights() + noise[:-1, :, None], axis=1)
+        last = jnp.argmax(self.log_probabilities[-1] + noise[-1])
+        _, earlier = jax.lax.scan(lambda state, row: (row[state],) * 2, last, choices, reverse=True)
+        return jnp.append(earlier, last)
+
+    def logdensity(self, path: Array) -> Array:
+        """Normalised."""
+        dates = jnp.arange(len(path) - 1)
+        weights = self._backward_weights()[dates, :, path[1:]]
+        steps = weights[dates, path[:-1]] - logsumexp(weights, axis=1)
+        return self.log_probabilities[-1, path[-1]] + steps.sum()
+
+
+def forward_filter(log_initial: Array, log_transition: Array, log_likelihoods: Array) -> Filtered:
+    """`log_likelihoods` is (dates, states); `log_transition` is (from, to) or has one such
+    matrix for each date after the first."""
+    dates, states = log_likelihoods.shape
+    log_transition = jnp.broadcast_to(log_transition, (dates - 1, states, states))
+
+    def advance(previous: Array, step: Array) -> tuple[Array, Array]:
+        # Only the largest entry is removed here; the rest of the normalising is done at once.
+        joint = logsumexp((previous - previous.max())[:, None] + step, axis=0)
+        return joint, joint
+
+    first = log_initial + log_likelihoods[0]
+    _, later = jax.lax.scan(advance, first, log_transition + log_likelihoods[1:, None])
+    joint = jnp.concatenate([first[None], later])
+    totals = logsumexp(joint, axis=1)
+    log_evidence = joint[:-1].max(axis=1).sum() + totals[-1]
+    return Filtered(joint - totals[:, None], log_transition, log_evidence)
+
+
+def transition_counts(path: Array, states: int) -> Array:
+    """(from, to)."""
+    visits = jax.nn.one_hot(path, states, dtype=float)
+    return visits[:-1].T @ visits[1:]
+
+
+def transition_conditional(path: Array, prior: conjugate.Dirichlet) -> conjugate.Dirichlet:
+    """The rows of a constant transition matrix that does not govern the first state."""
+    counts = transition_counts(path, len(prior.concentration))
+    return conjugate.Dirichlet(prior.concentration + counts)

@@ -1,0 +1,55 @@
+"""The horseshoe's scales (Carvalho, Polson and Scott 2010), by Makalic and Schmidt's (2016) steps.
+
+    value_i ~ N(0, (local_i global)^2),    local_i and global half-Cauchy
+
+Each step draws its auxiliary variable afresh and discards it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.base import SamplingAlgorithm
+from jax import Array
+
+from kernels.algorithm import bind
+
+
+class HorseshoeState(NamedTuple):
+    local_scales: Array
+    global_scale: Array
+
+
+def init(position: tuple[Array, Array]) -> HorseshoeState:
+    return HorseshoeState(*position)
+
+
+def _update_scale(rng_key: Array, scale: Array, prior: Array, squares: Array, count: int) -> Array:
+    """A half-Cauchy scale of `count` normals whose squares sum to `squares`."""
+    auxiliary_key, draw_key = jax.random.split(rng_key)
+    noise = jax.random.exponential(auxiliary_key, scale.shape, scale.dtype)
+    rate = noise / (prior**-2.0 + scale**-2.0) + squares / 2
+    return jnp.sqrt(rate / jax.random.gamma(draw_key, (count + 1) / 2, scale.shape, scale.dtype))
+
+
+def build_kernel() -> Callable[..., tuple[HorseshoeState, None]]:
+    """`priors` holds the scales of the two half-Cauchy laws."""
+
+    def kernel(
+        rng_key: Array, state: HorseshoeState, values: Array, priors: HorseshoeState
+    ) -> tuple[HorseshoeState, None]:
+        local_key, global_key = jax.random.split(rng_key)
+        squares = (values / state.global_scale) ** 2
+        local = _update_scale(local_key, state.local_scales, priors.local_scales, squares, 1)
+        squares = jnp.sum((values / local) ** 2)
+        overall = _update_scale(
+            global_key, state.global_scale, priors.global_scale, squares, values.size
+        )
+        return HorseshoeState(local, overall), None
+
+    return kernel
+
+
+def as_top_level_api(values: Array, priors: HorseshoeState) -> SamplingAlgorithm:
+    return bind(init, build_kernel(), values, priors)

@@ -15,13 +15,12 @@ from zoo.priors.minnesota import residual_scales
 from zoo.studies.common_volatility import correlations, outside_indexes
 
 
-def main(data_dir: Path | None = None, warmup: int = 1000, draws: int = 1000) -> None:
+def main(data_dir: Path | None = None, warmup: int = 700, draws: int = 500) -> None:
     warnings.simplefilter("ignore", zoo.ConvergenceWarning)
     panel, indexes = zoo.datasets.load("ccm30", data_dir), outside_indexes(data_dir)
     scales = residual_scales(panel.frame.to_numpy(), lags=6)[:, None, None]
     choices = {
         "default": {},
-        "independent, sd 0.2 s": {"uncertainty_effect": dist.Normal(0.0, 0.2 * scales)},
         "independent, sd s": {"uncertainty_effect": dist.Normal(0.0, scales)},
     }
     rows = {}

@@ -30,8 +30,8 @@ def measure(panel: zoo.Panel, sampler: str, warmup: int, sweeps: int) -> dict[st
 def main(
     data_dir: Path | None = None,
     warmup: int = 500,
-    auto_sweeps: int = 6000,
-    paper_sweeps: int = 2000,
+    auto_sweeps: int = 2500,
+    paper_sweeps: int = 700,
 ) -> None:
     """The default lengths give the two samplers about the same time."""
     warnings.simplefilter("ignore", zoo.ConvergenceWarning)

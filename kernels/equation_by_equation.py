@@ -16,17 +16,18 @@ from kernels.algorithm import bind
 from kernels.var_system import CoefficientState, VARSystem, init
 
 
-def conditional(system: VARSystem, coefficients: Array, equation: Array | int) -> gaussian.Gaussian:
-    """One equation's coefficients given all the others."""
+def conditional(
+    system: VARSystem, coefficients: Array, errors: Array, equation: Array | int
+) -> gaussian.Gaussian:
+    """One equation's coefficients given the others; `errors` are the current structural ones."""
     column = system.impact[:, equation]
-    errors = system.structural_errors(coefficients.at[equation].set(0.0))
     weights = system.weights @ column**2
     prior = system.prior
     (precision,) = prior.precision_along(jnp.eye(len(column), dtype=column.dtype)[equation][None])
     pull = prior.multiply(coefficients - prior.mean)[equation]
     return conjugate.regression(
         system.regressors,
-        (system.weights * errors) @ column / weights,
+        (system.weights * errors) @ column / weights + system.regressors @ coefficients[equation],
         weights,
         coefficients[equation] - pull / precision,
         precision,
@@ -37,12 +38,17 @@ def build_kernel() -> Callable[..., tuple[CoefficientState, None]]:
     def kernel(
         rng_key: Array, state: CoefficientState, system: VARSystem
     ) -> tuple[CoefficientState, None]:
-        def update(coefficients: Array, equation: Array) -> tuple[Array, None]:
-            key = jax.random.fold_in(rng_key, equation)
-            row = conditional(system, coefficients, equation).sample(key)
-            return coefficients.at[equation].set(row), None
+        def update(equation: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            coefficients, errors = carry
+            law = conditional(system._replace(regressors=rows.T), coefficients, errors, equation)
+            row = law.sample(jax.random.fold_in(rng_key, equation))
+            errors -= jnp.outer((row - coefficients[equation]) @ rows, system.impact[:, equation])
+            return coefficients.at[equation].set(row), errors
 
-        coefficients, _ = jax.lax.scan(update, state.position, jnp.arange(len(state.position)))
+        # Transposed once here; left to XLA, that would happen for every equation.
+        rows = jax.lax.optimization_barrier(system.regressors.T)
+        start = state.position, system.structural_errors(state.position)
+        coefficients, _ = jax.lax.fori_loop(0, len(state.position), update, start)
         return CoefficientState(coefficients), None
 
     return kernel

@@ -1,9 +1,9 @@
 """An approximate inverse of the joint precision of a VAR's coefficients.
 
-It is the average of two that fail in different directions. One takes the weights and the prior
-to be outer products, which copes with nearly collinear errors but not with a series whose
-volatility goes its own way. The other has one exact block for each structural equation, and
-ignores how the prior ties those together.
+Were the weights and the prior outer products, two eigendecompositions would give the inverse.
+That copes with nearly collinear errors, but not with a series whose volatility goes its own way.
+So it is corrected from both sides, by one triangular matrix for each structural equation, until
+that equation's own block of the precision is exact.
 
 Everything is in rotated coordinates, coefficients = rotated @ rotation', in which the regressors
 are orthogonal. That keeps single precision accurate whatever the data's units.
@@ -14,22 +14,25 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
+from kernels import gaussian
 from kernels.var_system import VARSystem
 
 
 class Preconditioner(NamedTuple):
     rotation: Array  # (regressors, regressors); the other fields are float32
-    equation_basis: Array  # (equations, equations)
+    equation_basis: Array  # (structural equations, equations)
     eigenvalues: Array  # (equations, regressors)
-    impact_inverse: Array  # (equations, equations)
-    block_inverses: Array  # (equations, regressors, regressors)
+    impact_inverse: Array  # (equations, structural equations)
+    corrections: Array  # (structural equations, regressors, regressors)
+    scales: Array  # (structural equations, regressors)
 
     def solve(self, residual: Array) -> Array:
-        separable = self.equation_basis @ (self.equation_basis.T @ residual / self.eigenvalues)
-        structural = jnp.einsum("eab,eb->ea", self.block_inverses, self.impact_inverse.T @ residual)
-        return 0.5 * (separable + self.impact_inverse @ structural)
+        structural = self.impact_inverse.T @ residual / self.scales
+        corrected = self.scales * jnp.einsum("eab,eb->ea", self.corrections, structural)
+        solved = self.equation_basis @ (self.equation_basis.T @ corrected / self.eigenvalues)
+        corrected = jnp.einsum("eab,ea->eb", self.corrections, self.scales * solved)
+        return self.impact_inverse @ (corrected / self.scales)
 
 
 def _outer_factors(matrix: Array) -> tuple[Array, Array]:
@@ -49,21 +52,29 @@ def _gram(matrix: Array, weights: Array) -> Array:
     return matrix.T @ (weights[:, None] * matrix)
 
 
+def _correction(rows: Array, weights: Array, scale: Array) -> Array:
+    """The inverse root of one equation's block, whose diagonal should be near `scale` squared."""
+    block = gaussian.lower_gram(rows, weights) / jnp.outer(scale, scale)
+    # The ridge absorbs rounding. It can slow the solver, but not change what is sampled.
+    factor = gaussian.cholesky(block + jnp.diag(1e-5 * jnp.diag(block)))
+    return factor.solve_lower(jnp.eye(len(block), dtype=block.dtype))
+
+
 def precondition(system: VARSystem) -> Preconditioner:
-    """This costs about one equation-by-equation draw, so build it once from a typical system."""
+    """This costs about half an equation-by-equation draw."""
     by_date, by_equation = _outer_factors(system.weights)
     equation_prior, regressor_prior = _outer_factors(system.prior.scale**-2)
     equation_values, basis = _diagonalise(_gram(system.impact, by_equation), equation_prior)
     regressor_values, rotation = _diagonalise(_gram(system.regressors, by_date), regressor_prior)
-    regressors, impact_inverse = system.regressors @ rotation, jnp.linalg.inv(system.impact)
-
-    def invert_block(equation: tuple[Array, Array]) -> Array:
-        weights, prior = equation
-        lower = jnp.linalg.cholesky(_gram(regressors, weights) + _gram(rotation, prior))
-        root = solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
-        return root.T @ root
-
-    structural_prior = system.prior.precision_along(impact_inverse.T)
-    blocks = jax.lax.map(invert_block, (system.weights.T, structural_prior))
-    parts = (basis, 1 + jnp.outer(equation_values, regressor_values), impact_inverse, blocks)
-    return Preconditioner(rotation, *(part.astype(jnp.float32) for part in parts))
+    inverse = jnp.linalg.inv(system.impact)
+    diagonal = jnp.outer(by_equation, regressor_values) + (equation_prior @ inverse**2)[:, None]
+    # The prior enters as one more observation for each regressor.
+    rows = jnp.concatenate([system.regressors @ rotation, rotation]).T
+    weights = jnp.concatenate([system.weights.T, system.prior.precision_along(inverse.T)], axis=1)
+    parts = [system.impact @ basis, 1 + jnp.outer(equation_values, regressor_values), inverse]
+    *parts, scales, rows, weights = (
+        part.astype(jnp.float32) for part in (*parts, jnp.sqrt(diagonal), rows, weights)
+    )
+    rows = jax.lax.optimization_barrier(rows)  # or XLA would transpose it for every equation
+    corrections = jax.lax.map(lambda own: _correction(rows, *own), (weights, scales))
+    return Preconditioner._make([rotation, *parts, corrections, scales])

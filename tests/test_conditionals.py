@@ -12,30 +12,47 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 
 import zoo
-from kernels import equation_by_equation
+from kernels import equation_by_equation, impact_rows
 from zoo.inference.blocks import Exact
-from zoo.models.volatility_in_mean import definition, factor_blocks, law_blocks, mean_blocks
+from zoo.models.volatility_in_mean import (
+    definition,
+    factor_blocks,
+    impact_blocks,
+    law_blocks,
+    mean_blocks,
+)
 from zoo.models.volatility_in_mean.factor_path import path_conditional
 
 SHAPES = {
     "paper": {},
     "one block": dict(blocks={"x": ["a", "b"]}, lags=1, factor_lags=1, effect_lags=0),
+}
+INVARIANT_SHAPES = {
+    "order invariant": {},
+    "horseshoe": dict(horseshoe=True, factor_lags=3, effect_lags=1, idiosyncratic_volatility=False),
     "three blocks": dict(
-        blocks={"x": ["a"], "y": ["b", "c"], "z": ["d"]},
+        blocks={"x": ["a"], "y": ["c"], "z": ["e"]},
+        impact="triangular",
+        horseshoe=True,
         factor_lags=1,
         effect_lags=3,
         intercept=False,
         estimate_loadings=False,
     ),
-    "constant own variance": dict(factor_lags=3, effect_lags=1, idiosyncratic_volatility=False),
 }
-pytestmark = [pytest.mark.usefixtures("float64"), pytest.mark.xdist_group("conditionals")]
+pytestmark = [
+    pytest.mark.usefixtures("float64"),
+    pytest.mark.xdist_group("conditionals"),
+]
 
 
-@pytest.fixture(scope="module", params=SHAPES)
+@pytest.fixture(scope="module", params=[*SHAPES, *INVARIANT_SHAPES])
 def case(request):
     """A model, its target, and two unrelated draws of every site."""
-    model = tiny.model(**SHAPES[request.param])
+    name = request.param
+    model = (
+        tiny.model(**SHAPES[name]) if name in SHAPES else tiny.invariant(**INVARIANT_SHAPES[name])
+    )
     with jax.enable_x64(True):
         simulate, target = jax.jit(tiny.simulate), tiny.target(model)
         position, observed = simulate(jax.random.key(0), target)
@@ -53,9 +70,11 @@ def mismatch(change, target, position, first, second):
 
 def test_every_exact_block(case):
     model, target, position, _ = case
-    plans = [zoo.make_plan(model, tiny.noise(model.blocks), s) for s in ("auto", "paper")]
+    plans = [zoo.make_plan(model, tiny.noise_for(model), s) for s in ("auto", "paper")]
     blocks = {b.name: b for plan in plans for b in plan.blocks if isinstance(b, Exact)}
-    assert len(blocks) == (6 if model.idiosyncratic_volatility else 3)
+    spec = target.spec
+    optional = 3 * spec.idiosyncratic_volatility + 2 * bool(len(spec.unclassified))
+    assert len(blocks) == 3 - spec.full_impact + optional
 
     @jax.jit
     def two_draws():
@@ -78,7 +97,8 @@ def coefficient_mismatches(case, conditional):
     @jax.jit
     def change_of(equation):
         here, there = (mean_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
-        law = conditional(mean_blocks.var_system(position, target), here, equation)
+        system = mean_blocks.var_system(position, target)
+        law = conditional(system, here, system.structural_errors(here), equation)
         moved = mean_blocks.split_columns(here.at[equation].set(there[equation]), sites, position)
         return law.logdensity(there[equation]) - law.logdensity(here[equation]), moved
 
@@ -93,7 +113,8 @@ def test_each_equation_of_coefficients(case):
 def test_the_uncorrected_triangular_step_is_caught(case):
     *earlier, last = coefficient_mismatches(case, tiny.uncorrected_conditional)
     assert min(earlier) > 1e-3
-    assert last < 1e-8  # no equation follows the last, so there the two steps coincide
+    # In a triangular model no equation follows the last, so there the two steps coincide.
+    assert (last < 1e-8) != case[1].spec.full_impact
 
 
 def test_all_coefficients_together(case):
@@ -103,6 +124,29 @@ def test_all_coefficients_together(case):
     here, there = (mean_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
     change = system.logdensity(there) - system.logdensity(here)
     assert mismatch(change, target, position, {s: other[s] for s in sites}, {}) < 1e-8
+
+
+@pytest.mark.parametrize("case", ["order invariant", "horseshoe"], indirect=True)
+def test_each_row_of_a_full_impact_matrix_and_that_its_determinant_matters(case):
+    _, target, position, _ = case
+    spec = target.spec
+
+    @jax.jit
+    def change_of(index, dates):
+        matrix, rows = (
+            definition.impact_matrix(spec, position),
+            impact_blocks.gaussian_rows(position, target),
+        )
+        law = impact_rows.conditional(rows, jnp.linalg.inv(matrix), index, dates)
+        row = law.sample(jax.random.key(0))
+        moved = {"impact": matrix.at[index].set(row)[spec.impact_entries]}
+        return law.logdensity(row) - law.logdensity(matrix[index]), moved
+
+    for index in range(spec.variables):
+        change, moved = change_of(index, len(target.data.series))
+        assert mismatch(change, target, position, moved, {}) < 1e-8
+        change, moved = change_of(index, 1)
+        assert mismatch(change, target, position, moved, {}) > 1e-7
 
 
 def test_the_factor_path_density_and_its_state_space_form(case):
@@ -149,6 +193,8 @@ def test_the_scale_move_has_its_jacobian_and_its_inverse(case):
     _, target, position, _ = case
     logs, lower = jnp.linspace(0.3, 0.1, target.spec.factors), np.tril_indices(target.spec.factors)
 
+    position = {site: position[site] for site in position if site != "classification"}
+
     def free_entries(sites):
         return ravel_pytree(sites | {"factor_covariance": sites["factor_covariance"][lower]})
 
@@ -170,4 +216,14 @@ def test_the_simulator_and_the_density_are_one_model(case):
     _, target, position, _ = case
     unobserved = replace(target, data=target.data._replace(series=None))
     by_date = {"factors": position["factors"][:, None], "series": target.data.series[:, None]}
-    assert_allclose(log_density(unobserved, position | by_date), log_density(target, position))
+
+    @jax.jit
+    def simulators_density():
+        total = 0.0
+        for name, site in unobserved.trace(position | by_date).items():
+            log_prob = type(site["fn"]).log_prob
+            log_prob = jax.vmap(log_prob) if name in by_date else log_prob
+            total += log_prob(site["fn"], site["value"]).sum()
+        return total
+
+    assert_allclose(simulators_density(), log_density(target, position))

@@ -117,6 +117,34 @@ def test_ccm30_against_the_raw_files(data_dir, monkeypatch):
     assert_allclose(restored, panel.levels.loc[restored.index], rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("name", "macro", "end", "m1"),
+    [
+        ("dhk42", 16, "2021-10", [1407.4, 1462, 1473.8]),
+        ("dhk43", 17, "2016-02", [1405.5, 1459, 1471.7]),
+    ],
+)
+def test_the_larger_panels_against_the_raw_files(data_dir, name, macro, end, m1):
+    panel = zoo.datasets.load(name, data_dir)
+    assert [*map(len, panel.blocks.values()), len(panel.unclassified)] == [macro, 10, 16]
+    assert [str(date) for date in panel.frame.index[[0, -1]]] == ["1960-01", end]
+    october_2008 = {
+        "Real M1": np.diff(np.log(np.divide(m1, [218.690, 218.877, 216.995])), 2)[0],
+        "Real house price": np.log(157.252176 / 158.352281),
+        "GS10-TB3MS": 3.81 - 0.67,
+        "EXUSUKx": np.log(1.6862 / 1.7973),
+    }
+    for series, expected in october_2008.items():
+        units = panel.units[series]
+        value = panel.frame.loc["2008-10", series] * units.scale + units.centre
+        assert_allclose(value, expected, atol=1e-8)
+
+
+def test_a_page_saved_in_place_of_a_workbook_is_refused(tmp_path):
+    with pytest.raises(zoo.InputError, match="not a workbook"):
+        readers.read_house_prices(written(tmp_path, "<html>Moved</html>"))
+
+
 def test_the_outside_indexes(data_dir):
     assert_allclose(outside_indexes(data_dir).loc["2008-10-01"], [1.062954948, 1.545621958])
 

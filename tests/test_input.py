@@ -80,6 +80,23 @@ def test_a_bad_specification(arguments, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (dict(impact="lower"), "'full', 'triangular'"),
+        (dict(impact_spread=0), "impact_spread must be a positive number"),
+        (dict(unclassified="u"), "must be a list"),
+        (dict(unclassified=["a"]), "'a' appears more than once"),
+        (dict(blocks={"x": ["a"]}, unclassified=["u"]), "two or more blocks"),
+        (dict(order=list("abc")), r"Add \['d'\]"),
+        (dict(order=list("abcde")), "Unknown column in order 'e'"),
+    ],
+)
+def test_a_bad_order_invariant_specification(arguments, message):
+    with pytest.raises(zoo.InputError, match=message):
+        zoo.OrderInvariantVAR(**{"blocks": tiny.BLOCKS} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
         (dict(draws=0), "draws must be"),
         (dict(warmup=-1), "warmup must be"),
         (dict(chains=True), "chains must be"),

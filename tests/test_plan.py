@@ -1,4 +1,5 @@
 import jax
+import numpy as np
 import numpyro.distributions as dist
 import pytest
 import tiny
@@ -63,13 +64,42 @@ def lapack_ranks(jaxpr):
 
 
 @pytest.mark.parametrize("sampler", ["auto", "paper"])
-def test_no_sweep_batches_a_lapack_call(sampler, float64):
+@pytest.mark.parametrize("build", [tiny.model, tiny.invariant])
+def test_no_sweep_batches_a_lapack_call(build, sampler, float64):
     """Chains that make such calls side by side can deadlock: see kernels/gaussian.py."""
-    plan = plan_with(sampler=sampler)
+    model = build()
+    plan = zoo.make_plan(model, tiny.noise(), sampler)
 
     def one_sweep(key):
         position, target = tiny.simulate(key, bound)
         return sweep.sweep(plan, target, sweep.start(plan, target, position, key), 10)
 
-    bound = tiny.target(tiny.model())
+    bound = tiny.target(model)
     assert set(lapack_ranks(jax.make_jaxpr(one_sweep)(jax.random.key(0)).jaxpr)) == {0}
+
+
+def test_each_paper_has_its_own_factor_block_and_particle_gibbs_can_replace_it():
+    plan = zoo.make_plan(tiny.invariant(), tiny.noise(), "paper")
+    assert "accept-reject" in owner(plan, "factors").method
+    assert isinstance(owner(plan_with(sampler="paper"), "factors"), zoo.ParticleGibbs)
+    assert owner(plan.replace(zoo.ParticleGibbs(particles=50)), "factors").particles == 50
+
+
+def test_nuts_refuses_a_discrete_site():
+    plan = zoo.make_plan(tiny.invariant(), tiny.noise()).replace(zoo.NUTS(["classification"]))
+    with pytest.raises(zoo.InputError, match="'classification', which is discrete"):
+        zoo.fit(tiny.invariant(), tiny.noise(), sampler=plan)
+
+
+@pytest.mark.parametrize(
+    "site", ["feedback", "idiosyncratic_persistence", "idiosyncratic_variance"]
+)
+def test_metropolis_steps_see_no_density_outside_a_priors_support(site, float64):
+    model = tiny.model(priors={site: dist.TruncatedNormal(0.1, 0.1, low=0.0, high=0.2)})
+    target = tiny.target(model, dates=28)
+    position = model.dispersed_start(tiny.noise(), np.random.default_rng(0))
+    position["idiosyncratic_persistence"] *= 0.1
+    densities = jax.jit(lambda p: (target.log_density(p), target.log_prior(site, p[site]).sum()))
+    for value, finite in ((0.19, True), (0.21, False)):
+        found = densities(position | {site: np.full_like(position[site], value)})
+        assert np.isfinite(found).tolist() == [finite, finite]

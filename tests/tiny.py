@@ -9,8 +9,10 @@ import pandas as pd
 from numpyro import handlers
 
 import zoo
-from kernels import conjugate
+from kernels.equation_by_equation import conditional
+from zoo.models.volatility_in_mean.factor_blocks import FactorsByAcceptReject
 from zoo.priors.correlated import CorrelatedNormal
+from zoo.priors.symmetric_impact import symmetric_impact
 
 BLOCKS = {"macro": ["a", "b"], "financial": ["c", "d"]}
 
@@ -33,6 +35,9 @@ def tight_priors(effect_shape):
         "feedback": dist.Normal(0.01, 0.03),
         "factor_covariance": dist.InverseWishart(14.0, 1.5 * np.eye(factors) + 0.5),
         "initial_factors": dist.Normal(0.1, 0.5),
+        "staying_probability": dist.Beta(np.arange(4.0, 4 + factors), 1.5),
+        "impact_local_scale": dist.HalfCauchy(0.5),
+        "impact_global_scale": dist.HalfCauchy(0.01),
     }
 
 
@@ -43,18 +48,43 @@ def noise(blocks=BLOCKS, rows=30, seed=0):
     return pd.DataFrame(values - values.mean(axis=0), dates, names)
 
 
-def model(blocks=BLOCKS, priors=None, **options):
+def noise_for(model, rows=30):
+    return noise({"all": model._variables}, rows)
+
+
+def model(blocks=BLOCKS, priors=None, kind=zoo.CommonVolatilityVAR, **options):
     options = {"lags": 2, "intercept": True} | options
-    plain = zoo.CommonVolatilityVAR(blocks, **options)
+    plain = kind(blocks, **options)
     with jax.enable_x64(True):
-        sites = plain.target(noise(blocks)).priors
+        sites = plain.target(noise_for(plain)).priors
         tight = tight_priors(sites["uncertainty_effect"].shape())
     return replace(plain, priors={s: tight[s] for s in sites} | (priors or {}))
 
 
+def invariant(blocks=None, **options):
+    """Two classified and two unclassified variables, unless other blocks are given."""
+    blocks = blocks or {"macro": ["a"], "financial": ["c"]}
+    options = {"unclassified": ["b", "d"], "estimate_loadings": True} | options
+    tight = model(blocks, kind=zoo.OrderInvariantVAR, **options)
+    if tight.horseshoe or tight.impact == "triangular":
+        return tight
+    size = len(tight._variables)
+    impact = symmetric_impact(
+        0.3 + np.diag(np.linspace(0.5, 1, size)), np.full((size, size), 0.115)
+    )
+    return replace(tight, priors=tight.priors | {"impact": impact})
+
+
 def target(model, dates=10):
-    bound = model.target(noise(model.blocks))
+    bound = model.target(noise_for(model))
     return replace(bound, data=jax.tree.map(lambda rows: rows[:dates], bound.data))
+
+
+def plan(model, sampler):
+    """With few particles and short segments, which try the samplers harder at this size."""
+    sizes = {zoo.ParticleGibbs: {"particles": 20}, FactorsByAcceptReject: {"segment": 4}}
+    blocks = zoo.make_plan(model, noise_for(model), sampler).blocks
+    return zoo.Plan([replace(b, **sizes[type(b)]) if type(b) in sizes else b for b in blocks])
 
 
 def simulate(key, target, given=None):
@@ -72,13 +102,7 @@ def simulate(key, target, given=None):
     return sites, replace(target, data=target.data._replace(lagged=lagged, series=series))
 
 
-def uncorrected_conditional(system, coefficients, equation):
+def uncorrected_conditional(system, coefficients, errors, equation):
     """The planted bug: the published triangular step, which ignores the later equations."""
-    errors = system.structural_errors(coefficients.at[equation].set(0.0))
-    return conjugate.regression(
-        system.regressors,
-        errors[:, equation],
-        system.weights[:, equation],
-        system.prior.mean[equation],
-        system.prior.scale[equation] ** -2,
-    )
+    own = system.weights * (jax.numpy.arange(len(coefficients)) == equation)[None]
+    return conditional(system._replace(weights=own), coefficients, errors, equation)

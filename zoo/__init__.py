@@ -8,6 +8,8 @@ from zoo.fitting import fit, make_plan
 from zoo.inference.nuts import NUTS
 from zoo.inference.plan import Plan
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
+from zoo.models.volatility_in_mean.factor_blocks import ParticleGibbs
+from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 
 __all__ = [
     "NUTS",
@@ -15,7 +17,9 @@ __all__ = [
     "ConvergenceWarning",
     "Fit",
     "InputError",
+    "OrderInvariantVAR",
     "Panel",
+    "ParticleGibbs",
     "Plan",
     "SamplingError",
     "datasets",

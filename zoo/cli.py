@@ -9,7 +9,9 @@ from typing import Annotated
 import typer
 
 from zoo.errors import ConvergenceWarning, InputError, SamplingError
-from zoo.studies import common_volatility, demo
+from zoo.inference.chains import Schedule
+from zoo.studies import common_volatility, demo, order_invariant
+from zoo.studies.order_invariant import Part
 
 app = typer.Typer(
     help="Vector autoregressions that measure uncertainty and its effects.",
@@ -66,8 +68,8 @@ def run_common_volatility(
         ),
     ] = False,
     warmup: Warmup = 1000,
-    draws: Draws = 1500,
-    thin: Thin = 8,
+    draws: Draws = 1000,
+    thin: Thin = 6,
     seed: Seed = 0,
 ) -> None:
     """Carriero, Clark and Marcellino (2018): Figures 1 to 4 and the factors' correlations."""
@@ -81,3 +83,21 @@ def run_common_volatility(
             thin=thin,
             seed=seed,
         )
+
+
+@replicate.command("order-invariant")
+def run_order_invariant(
+    output: Output = Path("zoo-output/order-invariant"),
+    data_dir: DataDir = None,
+    part: Annotated[
+        list[Part] | None, typer.Option(help="Run only this part; repeat it for several.")
+    ] = None,
+    warmup: Warmup = 1000,
+    draws: Draws = 1000,
+    thin: Thin = 10,
+    seed: Seed = 0,
+) -> None:
+    """Davidson, Hou and Koop (2025): Figures 1 to 9. Finished fits in the folder are reused."""
+    with _plain_errors():
+        schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
+        order_invariant.run(output, data_dir, part or list(Part), schedule)

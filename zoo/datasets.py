@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -25,6 +26,11 @@ _CCM_MACRO = (
     "CMRMTSPLx NAPMNOI AMDMNOx CES0600000008 WPSFD49207 PPICMM PCEPI FEDFUNDS"
 )
 _RETURNS = ["Mkt-RF", "SMB", "HML", "Mom", "R15_R11", "Cnsmr", "Manuf", "HiTec", "Hlth", "Other"]
+_SPREADS = {
+    "BAA-GS10": ("BAA", "GS10"),
+    "GS10-TB3MS": ("GS10", "TB3MS"),
+    "R15_R11": ("SMALL HiBM", "SMALL LoBM"),
+}
 _FRENCH_FILES = [
     "F-F_Research_Data_Factors",
     "F-F_Momentum_Factor",
@@ -38,28 +44,52 @@ def _demo(data_dir: DataDir) -> Panel:
     return standardised_panel(levels, codes, _DEMO_BLOCKS, "1960Q1", "2019Q4")
 
 
-def _ccm30(data_dir: DataDir) -> Panel:
-    wanted = [sources.fred_md("2016-05"), *map(sources.french, _FRENCH_FILES)]
+def _monthly_levels(vintage: str, data_dir: DataDir) -> tuple[pd.DataFrame, dict[str, int]]:
+    """FRED-MD, French's returns and the spreads between them, with their transformation codes."""
+    wanted = [sources.fred_md(vintage), *map(sources.french, _FRENCH_FILES)]
     fred_path, *french_paths = sources.locate(wanted, data_dir)
     levels, codes = readers.read_fred(fred_path, "M")
     levels = pd.concat([levels, *map(readers.read_french, french_paths)], axis=1, sort=True)
-    spreads = {"BAA-GS10": ("BAA", "GS10"), "R15_R11": ("SMALL HiBM", "SMALL LoBM")}
-    for name, pair in spreads.items():
+    for name, pair in _SPREADS.items():
         require_known("series in the data files", pair, levels.columns)
         levels[name] = levels[pair[0]] - levels[pair[1]]
+    return levels.loc[levels.index >= "1959-01"], codes | dict.fromkeys([*_SPREADS, *_RETURNS], 1)
+
+
+def _ccm30(data_dir: DataDir) -> Panel:
     blocks = {"macro": _CCM_MACRO.split(), "financial": ["S&P 500", "BAA-GS10", *_RETURNS]}
-    require_known("series in the data files", blocks["macro"] + blocks["financial"], levels.columns)
-    codes |= dict.fromkeys(["BAA-GS10", *_RETURNS], 1)
-    return standardised_panel(
-        levels.loc[levels.index >= "1959-01"], codes, blocks, "1960-01", "2014-06"
-    )
+    return standardised_panel(*_monthly_levels("2016-05", data_dir), blocks, "1960-01", "2014-06")
 
 
-_PANELS: dict[str, Callable[[DataDir], Panel]] = {"demo": _demo, "ccm30": _ccm30}
+def _dhk(vintage: str, end: str, base: str, absent: list[str], data_dir: DataDir) -> Panel:
+    """The panel of Davidson, Hou and Koop (2025). `base` is the vintage's monetary base."""
+    (house_path,) = sources.locate([sources.HOUSE_PRICES], data_dir)
+    levels, codes = _monthly_levels(vintage, data_dir)
+    require_known("series in the data files", ["M1SL", "CPIAUCSL"], levels.columns)
+    levels["Real M1"] = levels["M1SL"] / levels["CPIAUCSL"]
+    levels["Real house price"] = readers.read_house_prices(house_path)
+    # DTCTHFNM stands in for consumer loans, which FRED-MD lacks.
+    money_and_credit = [base, "Real M1", "M2REAL", "DTCTHFNM", "BUSLOANS", "NONREVSL"]
+    codes |= dict.fromkeys(money_and_credit, 6) | {"Real house price": 5}
+    unclassified = [
+        *("FEDFUNDS", *money_and_credit, "Real house price", "GS10-TB3MS", "TB3SMFFM", "AAAFFM"),
+        *("EXSZUSx", "EXUSUKx", "EXCAUSx", "S&P 500", "BAA-GS10"),
+    ]
+    macro = [name for name in _CCM_MACRO.split() if name not in absent + unclassified]
+    blocks = {"macro": macro, "financial": _RETURNS}
+    return standardised_panel(levels, codes, blocks, "1960-01", end, unclassified)
+
+
+_PANELS: dict[str, Callable[[DataDir], Panel]] = {
+    "demo": _demo,
+    "ccm30": _ccm30,
+    "dhk42": partial(_dhk, "2021-12", "2021-10", "BOGMBASE", ["NAPMNOI"]),
+    "dhk43": partial(_dhk, "2016-05", "2016-02", "AMBSL", []),
+}
 
 
 def load(name: str, data_dir: DataDir = None) -> Panel:
-    """Build the panel "demo" (bundled) or "ccm30" (from the publishers' files).
+    """Build the panel "demo" (bundled), or "ccm30", "dhk42" or "dhk43" from publishers' files.
 
     Files are looked for in `data_dir` or else ZOO_DATA_DIR, then in the user's cache.
     """

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis.identification import Identification, identification
 from zoo.analysis.responses import impulse_responses
-from zoo.analysis.results import Paths, Responses
+from zoo.analysis.results import Classification, Paths, Responses
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
 from zoo.errors import as_names, require_count, require_known
@@ -53,6 +54,14 @@ class Fit:
         name = "idiosyncratic volatility" if idiosyncratic else "volatility"
         return Paths(self.model.volatility(self.posterior, idiosyncratic).rename(name))
 
+    def classification(self) -> Classification:
+        """The block of each unclassified variable on each date."""
+        return Classification(self.model.classification(self.posterior).rename("classification"))
+
+    def identification(self) -> Identification:
+        """Whether the shocks' variance paths differ enough to identify a full impact matrix."""
+        return identification(self.model.log_variances(self.posterior), self.posterior)
+
     def irf(
         self, horizon: int = 48, *, levels: bool = True, order: Iterable[str] | None = None
     ) -> Responses:
@@ -81,10 +90,12 @@ class Fit:
             sites = undated or map(str, self.posterior)
         sites = as_names("sites", sites)
         require_known("site", sites, self.posterior)
-        return mixing_table({site: self.posterior[site] for site in sites}, moments=True)
+        return mixing_table(
+            {site: self.posterior[site] for site in sites}, moments=True, constants=True
+        )
 
     def diagnose(self, *, parameters: bool = True) -> Diagnosis:
-        """Judge the uncertainty paths and responses, and find the worst raw parameter."""
+        """Judge the quantities that users read, and find the worst raw parameter."""
         return Diagnosis(
             reported=self._reported_mixing,
             parameters=self._parameter_mixing if parameters else mixing_table({}),
@@ -108,7 +119,10 @@ class Fit:
         if self._has(self.model.response_sites):
             horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
             quantities["response"] = self.irf(horizons[-1]).draws.sel(horizon=horizons)
-        return mixing_table(quantities)
+        if "classification" in self.posterior:
+            # The last block's probability follows from the others.
+            quantities["classification"] = self.classification().draws.isel(factor=slice(-1))
+        return mixing_table(quantities, moments=True)
 
     @cached_property
     def _parameter_mixing(self) -> pd.DataFrame:
@@ -119,6 +133,8 @@ class Fit:
             yield "The uncertainty paths were not checked: keep= left them out."
         if not self._has(self.model.response_sites):
             yield "The responses were not checked: keep= left out sites that they need."
+        if "classification" in self.plan.sites and "classification" not in self.posterior:
+            yield "The classification was not checked: keep= left it out."
         for name, values in self.sample_stats.items():
             block, _, statistic = str(name).rpartition(": ")
             by_chain = np.mean(values.to_numpy(), axis=1)

@@ -34,7 +34,7 @@ def _plan(model: Model, target: Target, sampler: str | Plan, warmup: int) -> Pla
     if isinstance(sampler, Plan):
         plan = sampler
     elif sampler == "nuts":
-        plan = Plan((NumPyroNUTS(owns=sites, warmup=warmup),))
+        plan = Plan((NumPyroNUTS(owns=sites, warmup=warmup, discrete=model.discrete_block()),))
     else:
         plan = assemble(model.candidate_blocks(sampler, target), target, sites)
     plan.check(target, sites)

@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from kernels import banded, banded_hmc, banded_proposal, particle_gibbs
 
-pytestmark = pytest.mark.usefixtures("strict_float64")
+pytestmark = pytest.mark.usefixtures("strict_float64", "optimised")
 
 # x_t = 0.5 x_{t-1} + 0.3 x_{t-2} + N(0, 1);  y_t = x_t - 0.8 x_{t-1} + 0.9 x_{t-2} + N(0, 1)
 OBSERVED = np.array([1.5, -0.4, 2.2, 0.3, -1.8, 0.9])
@@ -86,7 +86,7 @@ def assert_skewed(draws):
 def test_banded_hmc_samples_a_skewed_target():
     mass = banded.cholesky(hessian(jnp.zeros(6)))
     algorithm = banded_hmc.as_top_level_api(skewed_logdensity, mass, 0.5, 3)
-    state, info = run_many(algorithm, np.zeros((10_000, 6)), steps=8)
+    state, info = run_many(algorithm, np.zeros((100_000, 6)), steps=8)
     assert 0.8 < info.acceptance_rate.mean() < 1
     assert_skewed(state.position)
 

@@ -6,7 +6,7 @@ import pytest
 from invariance import assert_gaussian, run_many
 from statsmodels.tsa.api import VAR
 
-from kernels import equation_by_equation, joint_coefficients
+from kernels import conjugate, equation_by_equation, joint_coefficients
 from kernels.var_preconditioner import precondition
 from kernels.var_system import CoefficientPrior, VARSystem
 
@@ -64,7 +64,7 @@ def test_the_joint_draw_is_exact_when_its_solver_is_cut_short():
     mean, covariance = dense_posterior(system)
     kernel, preconditioner = joint_coefficients.build_kernel(max_iterations=2), precondition(system)
     algorithm = joint_coefficients.as_top_level_api(system)._replace(
-        step=lambda key, state: kernel(key, state, system, preconditioner, system.prior.mean)
+        step=lambda key, state: kernel(key, state, system, preconditioner, mean.reshape(3, 4))
     )
     starts = np.random.default_rng(0).multivariate_normal(mean, covariance, 10_000)
     state, info = run_many(algorithm, starts.reshape(-1, 3, 4), steps=10)
@@ -85,3 +85,11 @@ def test_a_flat_prior_gives_the_least_squares_var():
     algorithm = joint_coefficients.as_top_level_api(jax.device_put(system))
     state, _ = run_many(algorithm, np.zeros((5000, 2, 5)), steps=8)
     assert_gaussian(state.position.transpose(0, 2, 1), fitted.params, fitted.cov_params())
+
+
+def test_a_regression_wide_enough_to_be_built_in_panels():
+    rng = np.random.default_rng(0)
+    x, y, weights = rng.normal(size=(300, 200)), rng.normal(size=300), rng.uniform(1, 2, 300)
+    law = conjugate.regression(*map(jax.numpy.array, (x, y, weights, np.ones(200), np.ones(200))))
+    expected = np.linalg.solve((x.T * weights) @ x + np.eye(200), x.T @ (weights * y) + 1)
+    np.testing.assert_allclose(law.mean, expected, atol=1e-10)

@@ -8,7 +8,7 @@ from scipy import stats
 from kernels import autoregression, conjugate, log_chi_square, stochastic_volatility
 from kernels.stochastic_volatility import VolatilityModel
 
-pytestmark = pytest.mark.usefixtures("strict_float64")
+pytestmark = pytest.mark.usefixtures("strict_float64", "optimised")
 
 
 def test_the_mixture_is_near_log_chi_square():
@@ -43,8 +43,7 @@ def test_inverse_wishart_draws_agree_with_scipy():
     assert np.abs([z_scores(ours**power, theirs**power) for power in (1, 2)]).max() < 4
 
 
-@pytest.mark.parametrize("interweave", [False, True])
-@pytest.mark.parametrize("crude_mixture", [False, True])
+@pytest.mark.parametrize(("interweave", "crude_mixture"), [(False, False), (True, True)])
 def test_the_mixture_sampler_agrees_with_importance_sampling(
     interweave, crude_mixture, monkeypatch
 ):

@@ -59,7 +59,8 @@ class Paths(Result):
         from zoo.report import plots  # matplotlib is slow to import
 
         draws = _choose(self.draws, str(self.draws.dims[-1]), names)
-        return plots.paths({str(self.draws.name): credible_band(draws, level)}, level)
+        name = str(self.draws.name)
+        return plots.paths({name: credible_band(draws, level)}, name.capitalize(), level)
 
 
 class Responses(Result):
@@ -77,4 +78,29 @@ class Responses(Result):
 
         draws = _choose(self.draws, "variable", variables)
         draws = _choose(draws, "shock", None if shock is None else [shock])
-        return plots.responses(credible_band(draws, level), self.draws.attrs["period"], level)
+        band = credible_band(draws, level)
+        bands = {name: band.sel(shock=name) for name in band.get_index("shock")}
+        return plots.responses(bands, shock, self.draws.attrs["period"], level)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Classification:
+    """`draws` is (chain, draw, date, variable, factor): true where the variable is in the block."""
+
+    draws: xr.DataArray
+
+    def __repr__(self) -> str:
+        shares = self.draws.mean(["chain", "draw", "date"]).to_pandas().round(2)
+        return f"Share of dates in each block\n{shares}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Posterior probabilities, with a row a date and variable, and a column a block."""
+        probabilities = self.draws.mean(["chain", "draw"])
+        return probabilities.to_series().unstack("factor", sort=False)
+
+    def plot(self, variables: Sequence[str] | None = None) -> "Figure":
+        from zoo.report import plots
+
+        return plots.probabilities(
+            _choose(self.draws, "variable", variables).mean(["chain", "draw"])
+        )

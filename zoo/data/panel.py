@@ -16,6 +16,7 @@ class Panel:
 
     frame: pd.DataFrame
     blocks: dict[str, list[str]] = field(default_factory=dict)
+    unclassified: list[str] = field(default_factory=list)
     units: dict[str, Units] = field(default_factory=dict)
     levels: pd.DataFrame | None = None
     standardised: bool = False
@@ -24,6 +25,7 @@ class Panel:
         dates = self.frame.index
         span = f", {dates[0]} to {dates[-1]}" if len(dates) else ""
         blocks = "".join(f", {len(names)} {block}" for block, names in self.blocks.items())
+        blocks += f", {len(self.unclassified)} unclassified" if self.unclassified else ""
         kind = ", standardised" if self.standardised else ""
         return f"<Panel: {self.frame.shape[1]} series{blocks}{span}{kind}>"
 
@@ -66,9 +68,12 @@ def standardised_panel(
     blocks: Mapping[str, Sequence[str]],
     start: str,
     end: str,
+    unclassified: Sequence[str] = (),
 ) -> Panel:
     """Transform the blocks' series, cut them to a window, and standardise them within it."""
-    names = [name for block in blocks.values() for name in block]
+    first, *others = blocks.values()
+    names = [*first, *unclassified, *(name for block in others for name in block)]
+    require_known("series in the data files", names, levels.columns)
     dates = pd.period_range(start, end, freq=pd.PeriodIndex(levels.index).freq, name="date")
     frame = pd.DataFrame({name: transform(levels[name], codes[name]) for name in names})
     frame = frame.reindex(dates)
@@ -76,6 +81,7 @@ def standardised_panel(
     return Panel(
         frame=(frame - centre) / scale,
         blocks={block: list(members) for block, members in blocks.items()},
+        unclassified=list(unclassified),
         units={name: Units(codes[name], float(centre[name]), float(scale[name])) for name in names},
         levels=levels[names],
         standardised=True,

@@ -1,4 +1,4 @@
-"""The publishers' CSV files, as they come."""
+"""The publishers' files, as they come."""
 
 import csv
 import re
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from python_calamine import CalamineError
 
 from zoo.errors import InputError
 
@@ -74,3 +75,17 @@ def read_uncertainty_index(path: Path) -> pd.DataFrame:
     """Ludvigson's macro (JLN) or financial (LMN) index, a column for each forecast horizon."""
     header, *rows = [row for row in _rows(path) if any(row)] or [[]]
     return _table(path, header, rows, "%m/%Y", "M")
+
+
+def read_house_prices(path: Path) -> pd.Series:
+    """Shiller's real home price index, from when it is monthly. Dates are mid-month decimals."""
+    try:
+        sheet = pd.read_excel(path, sheet_name="Data", header=None, engine="calamine")
+    except (CalamineError, ValueError) as error:
+        raise _damaged(path, "this is not a workbook with a sheet named Data") from error
+    table = sheet.reindex(columns=[0, 1]).apply(pd.to_numeric, errors="coerce")
+    rows = [
+        [f"{int(year)}{int(year % 1 * 12) + 1:02}", repr(price)]
+        for year, price in table[table[0] % 1 > 0].to_numpy().tolist()
+    ]
+    return _table(path, ["date", "Real house price"], rows, "%Y%m", "M").iloc[:, 0]

@@ -31,6 +31,9 @@ def uncertainty_index(kind: str) -> Source:
     return Source(f"jln_lmn/2018-02/{kind}UncertaintyToCirculate.csv", page)
 
 
+HOUSE_PRICES = Source("shiller/Fig3-1.xls", "US home prices at https://shillerdata.com/")
+
+
 def locate(sources: list[Source], data_dir: str | os.PathLike[str] | None) -> list[Path]:
     """Find each file in `data_dir` or else ZOO_DATA_DIR, then in the user's cache."""
     chosen = data_dir or os.environ.get("ZOO_DATA_DIR")
@@ -40,7 +43,7 @@ def locate(sources: list[Source], data_dir: str | os.PathLike[str] | None) -> li
     for source in sources:
         # French's files end in .CSV or .csv, depending on the release.
         paths = [folder / source.path for folder in folders]
-        paths = [path.with_suffix(suffix) for path in paths for suffix in (".csv", ".CSV")]
+        paths = [case for path in paths for case in (path, path.with_suffix(path.suffix.upper()))]
         if existing := [path for path in paths if path.is_file()]:
             found.append(existing[0])
         else:

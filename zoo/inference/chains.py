@@ -130,7 +130,7 @@ def run_chains(
     with _progress_bar(schedule.chains * schedule.sweeps, progress) as report:
         _, empty = advance(states[0], 0, 1)
         shape = (schedule.chains, schedule.draws)
-        kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[1:]), empty)
+        kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[1:], rows.dtype), empty)
         compiled = time.perf_counter()
         # BLAS's own threads would fight the chains, and their number would change the rounding.
         with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:

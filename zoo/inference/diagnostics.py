@@ -34,11 +34,11 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for start in range(0, size if half >= 2 else 0, batch):
         columns = slice(start, start + batch)
         split = np.concatenate([draws[:, :half, columns], draws[:, -half:, columns]])
-        split = np.ascontiguousarray(np.moveaxis(split, -1, 0))
+        split = np.ascontiguousarray(np.moveaxis(split, -1, 0), dtype=float)
         folded = np.abs(split - np.median(split, axis=(1, 2), keepdims=True))
         bulk = _normal_scores(split)
         with np.errstate(all="ignore"):
-            rhat[columns] = np.maximum(gelman_rubin(bulk), gelman_rubin(_normal_scores(folded)))
+            rhat[columns] = np.fmax(gelman_rubin(bulk), gelman_rubin(_normal_scores(folded)))
             correlation_time = chains * length / effective_sample_size(bulk)
         # Stan's cap, for antithetic chains whose estimate is unstable.
         ess[columns] = chains * length / np.maximum(correlation_time, 1 / np.log10(chains * length))
@@ -53,8 +53,14 @@ def element_labels(name: str, draws: xr.DataArray) -> list[str]:
     return [f"{name}[{', '.join(labels)}]" for labels in pd.MultiIndex.from_product(axes)]
 
 
-def mixing_table(quantities: Mapping[str, xr.DataArray], moments: bool = False) -> pd.DataFrame:
-    """A row for each element of arrays that start with (chain, draw)."""
+def mixing_table(
+    quantities: Mapping[str, xr.DataArray], moments: bool = False, constants: bool = False
+) -> pd.DataFrame:
+    """A row for each element of arrays that start with (chain, draw).
+
+    A response fixed at zero, or a state that no chain doubts, has nothing to converge to. Such
+    `constants` are left out unless asked for.
+    """
     tables = []
     for name, array in quantities.items():
         draws = array.to_numpy().reshape(*array.shape[:2], -1)
@@ -63,12 +69,13 @@ def mixing_table(quantities: Mapping[str, xr.DataArray], moments: bool = False) 
         table = pd.DataFrame(
             columns | {"ess_bulk": ess, "r_hat": rhat}, element_labels(name, array)
         )
-        # A response that identification fixes at zero has nothing to converge to.
-        tables.append(table if moments else table[draws.any(axis=(0, 1))])
+        varies = draws.min(axis=(0, 1)) != draws.max(axis=(0, 1))
+        tables.append(table if constants else table[varies])
     return pd.concat(tables) if tables else pd.DataFrame({"ess_bulk": [], "r_hat": []})
 
 
 def _moments(draws: np.ndarray) -> dict[str, np.ndarray]:
+    draws = draws.view(np.int8) if draws.dtype == bool else draws
     low, median, high = np.quantile(draws, [0.15, 0.5, 0.85], axis=(0, 1))
     mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
     return {"mean": mean, "sd": sd, "15%": low, "50%": median, "85%": high}
@@ -84,10 +91,12 @@ class Diagnosis:
     seconds: float
     notes: tuple[str, ...] = ()
 
-    def _share_meeting(self, level: str) -> float:
+    def _passes(self, level: str) -> pd.Series:
         _, rhat, ess = _STANDARDS[level]
-        passes = (self.reported["r_hat"] <= rhat) & (self.reported["ess_bulk"] >= ess)
-        return float(passes.mean()) if len(passes) else 0.0
+        return (self.reported["r_hat"] <= rhat) & (self.reported["ess_bulk"] >= ess)
+
+    def _share_meeting(self, level: str) -> float:
+        return float(self._passes(level).mean()) if len(self.reported) else 0.0
 
     def _meets(self, level: str) -> bool:
         return self.chains >= 2 and self._share_meeting(level) >= _STANDARDS[level][0]
@@ -129,6 +138,9 @@ class Diagnosis:
                     f"  {self._share_meeting(level):.1%} have R-hat <= {rhat} and bulk ESS >= "
                     f"{ess} ({level} needs {share:.0%})"
                 )
+                # One numerous kind must not hide another that mixes badly.
+                kinds = self._passes(level).groupby(lambda name: name.split("[")[0], sort=False)
+                lines.append("    " + ", ".join(f"{k} {s:.1%}" for k, s in kinds.mean().items()))
             low, median = self.reported["ess_bulk"].quantile([0.05, 0.5])
             lines.append(
                 f"  bulk ESS: median {median:.0f}, 5th percentile {low:.0f} "

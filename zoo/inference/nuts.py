@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from blackjax.mcmc import nuts
 from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 
-from zoo.errors import as_names
-from zoo.inference.blocks import Block, Step
+from zoo.errors import InputError, as_names
+from zoo.inference.blocks import Block, Exact, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import Unconstrained, unconstrain
 from zoo.inference.warmup import Geometry, Phase
@@ -24,6 +25,9 @@ class NUTS(Block):
         super().__init__(name=f"nuts {'+'.join(owns)}", method="NUTS (BlackJAX)", owns=owns)
 
     def init(self, position: Position, target: Target) -> Geometry:
+        for site in self.owns:
+            if not jnp.issubdtype(position[site].dtype, jnp.floating):
+                raise InputError(f"NUTS cannot sample {site!r}, which is discrete. Leave it out.")
         size = unconstrain(self.owns, position, target).point.size
         return Geometry.starting_at(0.1, size, diagonal=True)
 
@@ -50,25 +54,44 @@ class NUTS(Block):
 
 @dataclass(frozen=True, kw_only=True)
 class NumPyroNUTS(Block):
-    """NumPyro's NUTS with its own warm-up, whose length it compiles in."""
+    """NumPyro's NUTS with its own warm-up, whose length it compiles in.
+
+    Discrete sites are summed out, and drawn after each step from their `discrete` block.
+    """
 
     name: str = "all sites"
     method: str = "NUTS (NumPyro)"
     warmup: int
+    first_step_size: float = 0.1
+    discrete: Exact | None = None
+
+    def _free(self, position: Position, target: Target) -> Unconstrained:
+        if (discrete := self.discrete) is None:
+            return unconstrain(self.owns, position, target)
+        free = unconstrain(tuple(s for s in self.owns if s not in discrete.owns), position, target)
+
+        def marginal(point: Array) -> Array:
+            # Chib's identity, which holds at any states: p(x) = p(x, s) / p(s | x).
+            law, _ = discrete.conditional(position | free.constrain(point), target)
+            return free.logdensity(point) - law.logdensity(*(position[s] for s in discrete.owns))
+
+        return free._replace(logdensity=marginal)
 
     def _start(self, free: Unconstrained) -> tuple[HMCState, Callable[..., Any]]:
         start, advance = hmc(lambda point: -free.logdensity(point), algo="NUTS")
         unused_key = jnp.zeros(2, jnp.uint32)
-        return start(free.point, self.warmup, step_size=0.1, rng_key=unused_key), advance
+        return start(
+            free.point, self.warmup, step_size=self.first_step_size, rng_key=unused_key
+        ), advance
 
     def init(self, position: Position, target: Target) -> tuple[Array, Any]:
-        state, _ = self._start(unconstrain(self.owns, position, target))
+        state, _ = self._start(self._free(position, target))
         return state.i, state.adapt_state
 
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
-        free = unconstrain(self.owns, position, target)
+        free, (rng_key, discrete_key) = self._free(position, target), jax.random.split(rng_key)
         state, advance = self._start(free)
         state = advance(state._replace(i=tuning[0], adapt_state=tuning[1], rng_key=rng_key))
         stats = {
@@ -76,4 +99,9 @@ class NumPyroNUTS(Block):
             "divergent": state.diverging,
             "steps": state.num_steps,
         }
-        return Step(free.constrain(state.z), (state.i, state.adapt_state), stats)
+        updates = free.constrain(state.z)
+        if self.discrete is not None:
+            updates |= self.discrete.step(
+                discrete_key, position | updates, (), target, phase
+            ).updates
+        return Step(updates, (state.i, state.adapt_state), stats)

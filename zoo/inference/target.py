@@ -30,7 +30,14 @@ class Target:
         self.function(self.spec, self.data, self.priors)
 
     def log_density(self, position: Position) -> Array:
-        return log_density(self.model, (), {}, position)[0]
+        inside = [jnp.all(prior.support(position[site])) for site, prior in self.priors.items()]
+        value = log_density(self.model, (), {}, position)[0]
+        return jnp.where(jnp.all(jnp.array(inside)), value, -jnp.inf)
+
+    def log_prior(self, site: str, value: Array) -> Array:
+        """Elementwise if the prior is. NumPyro's own may be finite outside the support."""
+        prior = self.prior(site)
+        return jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
 
     def trace(self, position: Position) -> dict[str, Any]:
         return handlers.trace(handlers.substitute(self.model, position)).get_trace()

@@ -15,10 +15,10 @@ _WINDOW_EDGES = (15, 20, 28, 45, 85)
 
 
 class Phase(NamedTuple):
+    sweep: Array
     adapting: Array  # tuning may change; once this is false it never does
     in_window: Array  # this draw counts towards a mass matrix
     window_ends: Array
-    refresh: Array  # time to rebuild anything that is too costly for every sweep
     memory: Array  # the weight of the past in a running average; 1 after warm-up
 
 
@@ -28,9 +28,8 @@ def phase_at(sweep: Array, warmup: Array) -> Phase:
     # A window of a few draws would give a worse mass matrix than none, so it joins the next.
     ends = (sweep + 1 == edges[1:]) & (jnp.diff(edges) >= 10)
     adapting = sweep < warmup
-    refresh = adapting & ((sweep < 10) | ((warmup - 1 - sweep) % 25 == 0))
     memory = jnp.where(adapting, sweep / (sweep + 8.0), 1.0)
-    return Phase(adapting, in_window, ends.any(), refresh, memory)
+    return Phase(sweep, adapting, in_window, ends.any(), memory)
 
 
 def track(phase: Phase, average: Tree, value: Tree) -> Tree:

@@ -1,7 +1,7 @@
 """What the engine and the analysis ask of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 from zoo.analysis.responses import StructuralForm
 from zoo.data.panel import Panel
 from zoo.errors import InputError
-from zoo.inference.blocks import Block
+from zoo.inference.blocks import Block, Exact
 from zoo.inference.target import Target
 
 
@@ -37,6 +37,10 @@ class Model(ABC):
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
         """The blocks of "auto" or "paper", in order."""
 
+    def discrete_block(self) -> Exact | None:
+        """The normalised conditional of all discrete sites, if there are any."""
+        return None
+
     @abstractmethod
     def dispersed_start(
         self, frame: pd.DataFrame, rng: np.random.Generator
@@ -52,6 +56,17 @@ class Model(ABC):
     @abstractmethod
     def volatility(self, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
         """(chain, draw, date, variable), in the units that the model sees."""
+
+    def classification(self, posterior: xr.Dataset) -> xr.DataArray:
+        """(chain, draw, date, variable, factor): true where the variable loads on the factor."""
+        raise InputError(
+            "This model has no unclassified variables. Name some with "
+            "zoo.OrderInvariantVAR(blocks, unclassified=[...])."
+        )
+
+    @abstractmethod
+    def log_variances(self, posterior: xr.Dataset) -> Iterator[np.ndarray]:
+        """Each draw's (date, variable) log variances of the structural shocks."""
 
     @abstractmethod
     def structural_form(

@@ -6,7 +6,7 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro.distributions import constraints
 
-from kernels import autoregression
+from kernels import autoregression, hidden_markov
 
 
 class _Path(dist.Distribution):
@@ -91,3 +91,47 @@ class StructuralNormal(_Path):
         shocks = (value - self.centre) @ self.impact.T
         terms = shocks**2 * jnp.exp(-self.log_variance) + self.log_variance + jnp.log(2 * jnp.pi)
         return len(value) * jnp.linalg.slogdet(self.impact)[1] - 0.5 * jnp.sum(terms)
+
+
+class StickyChains(dist.Distribution):
+    """Independent Markov chains, one a column, with `staying` probabilities (chains, states).
+
+    A chain starts in any state, and leaves for any other, with equal chances.
+    """
+
+    pytree_data_fields = ("staying",)
+    dtype = jnp.int8
+
+    def __init__(self, staying: Array, dates: int) -> None:
+        self.staying = staying
+        super().__init__(event_shape=(dates, len(staying)))
+
+    @property
+    def support(self) -> constraints.Constraint:
+        states = constraints.integer_interval(0, self.staying.shape[1] - 1)
+        return constraints.independent(states, 2)
+
+    @property
+    def log_initial(self) -> Array:
+        return jnp.full_like(self.staying, -jnp.log(self.staying.shape[1]))
+
+    @property
+    def log_transition(self) -> Array:
+        """(chains, from, to)."""
+        staying, states = self.staying[:, :, None], self.staying.shape[1]
+        stays = jnp.eye(states, dtype=bool)[None]
+        return jnp.where(stays, jnp.log(staying), jnp.log1p(-staying) - jnp.log(states - 1))
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        def advance(state: Array, noise: Array) -> tuple[Array, Array]:
+            weights = self.log_transition[jnp.arange(len(self.staying)), state]
+            return (jnp.argmax(weights + noise, axis=-1),) * 2
+
+        noise = jax.random.gumbel(key, (self.event_shape[0], *sample_shape, *self.staying.shape))
+        first = jnp.argmax(noise[0], axis=-1)
+        paths = jnp.concatenate([first[None], jax.lax.scan(advance, first, noise[1:])[1]])
+        return jnp.moveaxis(paths, 0, -2).astype(self.dtype)
+
+    def log_prob(self, value: Array) -> Array:
+        logdensity = jax.vmap(hidden_markov.path_logdensity, (1, 0, 0))
+        return logdensity(value, self.log_initial, self.log_transition).sum()

@@ -9,7 +9,7 @@ def lagged(series: np.ndarray, lags: int) -> np.ndarray:
     return np.hstack([series[lags - lag : len(series) - lag] for lag in range(1, lags + 1)])
 
 
-def _own_residuals(series: np.ndarray, lags: int) -> np.ndarray:
+def own_residuals(series: np.ndarray, lags: int) -> np.ndarray:
     residuals = []
     for column in (series - series.mean(axis=0)).T:
         own = lagged(column[:, None], lags)
@@ -21,11 +21,11 @@ def _own_residuals(series: np.ndarray, lags: int) -> np.ndarray:
 
 def residual_scales(series: np.ndarray, lags: int) -> np.ndarray:
     """Each column's residual standard deviation in an autoregression with a constant."""
-    return _own_residuals(series, lags).std(axis=0, ddof=lags + 1)
+    return own_residuals(series, lags).std(axis=0, ddof=lags + 1)
 
 
 def residual_correlation(series: np.ndarray, lags: int) -> np.ndarray:
-    return np.atleast_2d(np.corrcoef(_own_residuals(series, lags).T))
+    return np.atleast_2d(np.corrcoef(own_residuals(series, lags).T))
 
 
 def is_persistent(series: np.ndarray) -> np.ndarray:

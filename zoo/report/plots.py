@@ -29,8 +29,12 @@ def _plain(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
+def _columns(panels: int) -> int:
+    return 1 if panels <= 3 else 3 if panels <= 9 else 4
+
+
 def _panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
-    columns = 1 if len(names) <= 3 else 3 if len(names) <= 9 else 4
+    columns = _columns(len(names))
     rows = math.ceil(len(names) / columns)
     size = (9, 0.8 + 2.6 * rows) if columns == 1 else (3.2 * columns, 0.9 + 2.0 * rows)
     figure = plt.figure(figsize=size, layout="constrained")
@@ -46,54 +50,101 @@ def _panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def _draw_band(axes: Axes, band: xr.Dataset, along: str, colour: str, label: str) -> None:
-    x = band[along].to_numpy()
-    axes.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.25, linewidth=0)
-    axes.plot(x, band["median"], color=colour, linewidth=1.1, label=label)
+def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], shaded: bool = True) -> None:
+    for index, (label, band) in enumerate(bands.items()):
+        x, colour = band[band["median"].dims[0]].to_numpy(), f"C{index}"
+        if shaded:
+            axes.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+        axes.plot(x, band["median"], color=colour, linewidth=1.1, label=_plain(label))
 
 
 def _legend(figure: Figure) -> None:
+    """Across the foot of the figure, if the panels hold more than one line."""
     lines, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(lines, labels, loc="outside upper right", frameon=False, fontsize="small")
+    if len(lines) > 1:
+        figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False)
 
 
-def paths(bands: dict[str, xr.Dataset], level: float) -> Figure:
-    """A panel for each factor or variable, with the named (date, ...) bands overlaid."""
-    first = next(iter(bands.values()))["median"]
-    dim = str(first.dims[-1])
-    names = list(first.get_index(dim))
-    title = f"{' and '.join(bands).capitalize()}: median and {level:.0%} band"
-    figure, panels = _panels(names, title)
-    for name, axes in zip(names, panels, strict=True):
-        for index, (label, band) in enumerate(bands.items()):
-            _draw_band(axes, band.sel({dim: name}), "date", f"C{index}", label)
-        if first["date"].dtype.kind == "M":
-            locator = AutoDateLocator(minticks=3, maxticks=12 if len(names) <= 3 else 6)
+def _date_axes(panels: list[Axes], dates: xr.DataArray) -> None:
+    for axes in panels:
+        if dates.dtype.kind == "M":
+            locator = AutoDateLocator(minticks=3, maxticks=12 if len(panels) <= 3 else 6)
             axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if len(bands) > 1:
-        _legend(figure)
+
+
+def paths(bands: dict[str, xr.Dataset], subject: str, level: float | None) -> Figure:
+    """A panel for each factor or variable, with the named (date, ...) bands overlaid.
+
+    With no `level`, only the medians are drawn.
+    """
+    first = next(iter(bands.values()))["median"]
+    dim = str(first.dims[-1])
+    names = list(first.get_index(dim))
+    title = f"{subject}: median" + (f" and {level:.0%} band" if level else "")
+    figure, panels = _panels(names, title)
+    for name, axes in zip(names, panels, strict=True):
+        _draw_bands(axes, {label: b.sel({dim: name}) for label, b in bands.items()}, bool(level))
+    _date_axes(panels, first["date"])
+    _legend(figure)
     return figure
 
 
-def responses(band: xr.Dataset, period: str, level: float) -> Figure:
-    """A panel for each variable of a (horizon, variable, shock) band."""
-    names, shocks = list(band.get_index("variable")), list(band.get_index("shock"))
-    subject = f"a {_plain(shocks[0])} shock" if len(shocks) == 1 else "shocks"
+def probabilities(values: xr.DataArray) -> Figure:
+    """A panel for each variable of (date, variable, factor) probabilities."""
+    names, blocks = (list(values.get_index(dim)) for dim in values.dims[1:])
+    shown = blocks[:1] if len(blocks) == 2 else blocks
+    subject = f"the {_plain(shown[0])}" if len(shown) == 1 else "each"
+    figure, panels = _panels(names, f"Posterior probability of {subject} block")
+    for variable, axes in enumerate(panels):
+        axes.axhline(0.5, color="0.4", linewidth=0.6)
+        for block, name in enumerate(shown):
+            axes.plot(values["date"], values[:, variable, block], linewidth=1.1, label=_plain(name))
+        axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
+    _date_axes(panels, values["date"])
+    _legend(figure)
+    return figure
+
+
+def pairs(errors: pd.Series, limit: float) -> Figure:
+    """Rotation errors by (shock, other), as a triangle in which those over `limit` are red."""
+    table = errors.unstack(sort=False).T
+    side = 4 + 0.17 * len(table)
+    figure, axes = plt.subplots(figsize=(side + 1, side), layout="constrained")
+    image = axes.imshow(table, cmap="RdBu_r", vmin=0, vmax=2 * limit)
+    axes.set_xticks(range(table.shape[1]), map(_plain, table.columns), rotation=90, size="small")
+    axes.set_yticks(range(len(table)), map(_plain, table.index), size="small")
+    axes.spines[:].set_visible(False)
+    figure.colorbar(image, shrink=0.6, extend="max", label="radians")
+    figure.suptitle("Standard error of the rotation between two shocks; red is weakly identified")
+    return figure
+
+
+def responses(bands: dict[str, xr.Dataset], shock: str | None, period: str, level: float) -> Figure:
+    """A panel for each variable, with the named (horizon, variable) bands overlaid."""
+    first = next(iter(bands.values()))
+    names = list(first.get_index("variable"))
+    subject = "shocks" if shock is None else f"a {_plain(shock)} shock"
     title = f"Responses to {subject} of one standard deviation: median and {level:.0%} band"
     figure, panels = _panels(names, title)
     for name, axes in zip(names, panels, strict=True):
-        own = band.sel(variable=name)
         axes.axhline(0, color="0.4", linewidth=0.6)
-        for index, shock in enumerate(shocks):
-            _draw_band(axes, own.sel(shock=shock), "horizon", f"C{index}", _plain(shock))
+        _draw_bands(axes, {label: band.sel(variable=name) for label, band in bands.items()})
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 1.2, 2, 4, 5, 6, 10]))
-        if own["in_percent"]:
+        if first["in_percent"].sel(variable=name):
             axes.set_ylabel("percent", fontsize="small")
-    figure.supxlabel(f"{period} after the shock", fontsize="medium")
-    if len(shocks) > 1:
-        _legend(figure)
+    for axes in panels[-_columns(len(panels)) :]:
+        axes.set_xlabel(f"{period} after the shock", fontsize="small")
+    _legend(figure)
+    return figure
+
+
+def mark_truth(figure: Figure, values: xr.DataArray) -> Figure:
+    """Add a column of (x, panel) values to each panel."""
+    for axes, column in zip(figure.axes, values.to_numpy().T, strict=True):
+        axes.plot(values[values.dims[0]], column, color="black", linewidth=0.9, linestyle="--")
+    figure.suptitle(f"{figure.get_suptitle()} (dashed: truth)")
     return figure
 
 

@@ -55,7 +55,7 @@ def draw_figures(result: Fit, folder: Path) -> None:
         label: credible_band(result.volatility(idiosyncratic=own).draws, 0.7).sel(variable=_SHOWN)
         for label, own in (("reduced-form volatility", False), ("idiosyncratic volatility", True))
     }
-    output.save(plots.paths(bands, 0.7), folder / "figure2.png")
+    output.save(plots.paths(bands, "Volatility", 0.7), folder / "figure2.png")
     responses = result.irf(horizon=48)
     for shock, name in (("macro", "figure3.png"), ("financial", "figure4.png")):
         figure = responses.plot([*_SHOWN, "macro factor", "financial factor"], shock=shock)
@@ -77,10 +77,9 @@ def run(
     print(panel, _LOADINGS_NOTE[estimate_loadings], sep="\n")
     model = CommonVolatilityVAR(panel.blocks, lags=6, estimate_loadings=estimate_loadings)
     result = fit(model, panel, warmup=warmup, draws=draws, thin=thin, seed=seed)
-    diagnosis, table = result.diagnose(), correlations(result, indexes)
-    print(f"{diagnosis}\n\nCorrelations\n{table.round(2)}\n")
+    print(diagnosis := result.diagnose())
     (folder / "diagnosis.txt").write_text(f"{diagnosis}\n", encoding="utf-8")
-    table.to_csv(folder / "correlations.csv")
+    output.report("Correlations", correlations(result, indexes), folder / "correlations.csv")
     draw_figures(result, folder)
     print(f"Wrote figure1.png to figure4.png, correlations.csv and diagnosis.txt to {folder}")
     return result

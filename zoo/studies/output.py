@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.figure import Figure
 
 from zoo.errors import InputError
@@ -18,6 +19,11 @@ def prepare(folder: Path) -> None:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Choose another folder with --output."
         ) from error
+
+
+def report(title: str, table: pd.DataFrame, path: Path) -> None:
+    print(f"\n{title}\n{table.round(2).to_string()}", flush=True)
+    table.to_csv(path)
 
 
 def save(figure: Figure, path: Path) -> None:

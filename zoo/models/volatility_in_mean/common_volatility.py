@@ -1,45 +1,14 @@
 """The common-volatility VAR as users specify it."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-import numpyro.distributions as dist
-import pandas as pd
-import xarray as xr
-
-from zoo.analysis.responses import StructuralForm
-from zoo.data.checks import checked_columns
-from zoo.data.panel import Panel
-from zoo.errors import InputError, as_names, require_count
 from zoo.inference.blocks import Block
-from zoo.inference.target import Target
-from zoo.models.base import Labels, Model, date_labels
-from zoo.models.volatility_in_mean import definition, plans, priors, structure
-from zoo.priors.minnesota import lagged, residual_scales
-from zoo.priors.sites import choose_priors
-
-_DIMS = {
-    "intercept": ("variable",),
-    "lag_coefficients": ("variable", "lag", "regressor"),
-    "uncertainty_effect": ("variable", "effect_lag", "factor"),
-    "impact": ("impact_entry",),
-    "loadings": ("loaded_variable",),
-    "idiosyncratic": ("date", "variable"),
-    "idiosyncratic_mean": ("variable",),
-    "idiosyncratic_persistence": ("variable",),
-    "idiosyncratic_variance": ("variable",),
-    "factors": ("date", "factor"),
-    "initial_factors": ("initial_date", "factor"),
-    "factor_dynamics": ("factor", "factor_lag", "other_factor"),
-    "feedback": ("factor", "variable"),
-    "factor_covariance": ("factor", "other_factor"),
-}
+from zoo.models.volatility_in_mean.factor_blocks import ParticleGibbs
+from zoo.models.volatility_in_mean.family import VolatilityInMean
 
 
 @dataclass(frozen=True, eq=False)
-class CommonVolatilityVAR(Model):
+class CommonVolatilityVAR(VolatilityInMean):
     """A VAR whose blocks of series each share a volatility factor that also moves the mean.
 
     Carriero, Clark and Marcellino (2018), "Measuring Uncertainty and Its Impact on the Economy".
@@ -55,112 +24,5 @@ class CommonVolatilityVAR(Model):
         priors: NumPyro distributions that replace the defaults, by site name.
     """
 
-    blocks: Mapping[str, Sequence[str]]
-    lags: int = 6
-    factor_lags: int = field(default=2, kw_only=True)
-    effect_lags: int = field(default=2, kw_only=True)
-    estimate_loadings: bool = field(default=True, kw_only=True)
-    idiosyncratic_volatility: bool = field(default=True, kw_only=True)
-    intercept: bool = field(default=False, kw_only=True)
-    priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
-
-    uncertainty_sites = ("factors",)
-    response_sites = structure.RESPONSE_SITES
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.blocks, Mapping) or not self.blocks:
-            raise InputError(
-                'blocks must map names to columns, such as {"macro": ["GDP", "CPI"]}, '
-                f"not {self.blocks!r}."
-            )
-        blocks = {name: list(as_names(f"block {name!r}", b)) for name, b in self.blocks.items()}
-        for name, members in blocks.items():
-            if not members:
-                raise InputError(f"The block {name!r} is empty. Give it columns or remove it.")
-        if not isinstance(self.priors, Mapping):
-            raise InputError("priors must map site names to NumPyro distributions.")
-        # Copies, so that editing the arguments later cannot change what a fit means.
-        object.__setattr__(self, "blocks", blocks)
-        object.__setattr__(self, "priors", dict(self.priors))
-        as_names("blocks", self._variables)
-        for name, minimum in (("lags", 1), ("factor_lags", 1), ("effect_lags", 0)):
-            require_count(name, getattr(self, name), minimum)
-
-    @property
-    def _variables(self) -> list[str]:
-        return [name for members in self.blocks.values() for name in members]
-
-    @property
-    def _spec(self) -> definition.Spec:
-        return definition.Spec(
-            block_of=tuple(b for b, members in enumerate(self.blocks.values()) for _ in members),
-            lags=int(self.lags),
-            factor_lags=int(self.factor_lags),
-            effect_lags=int(self.effect_lags),
-            intercept=bool(self.intercept),
-            estimate_loadings=bool(self.estimate_loadings),
-            idiosyncratic_volatility=bool(self.idiosyncratic_volatility),
-        )
-
-    def select(self, panel: Panel) -> pd.DataFrame:
-        spec = self._spec
-        # After the lags: enough dates for each series' autoregression and for a full covariance.
-        dates = max(spec.lags, spec.variables, spec.memory) + 10
-        frame = checked_columns(panel.frame, self._variables, spec.lags + dates)
-        exact = residual_scales(frame.to_numpy(), spec.lags) < 1e-8 * frame.std()
-        for name in frame.columns[exact]:
-            raise InputError(
-                f"Column {name!r} is predicted exactly by its own lags, like a trend or a "
-                "seasonal dummy, so it has no volatility. Leave it out."
-            )
-        off_centre = list(frame.columns[frame.mean().abs() > 0.5 * frame.std()])
-        if off_centre and not self.intercept:
-            warnings.warn(
-                f"{off_centre} are far from zero on average and the model has no intercept, so "
-                "the factors will have to stand in for one. Demean them or pass intercept=True.",
-                stacklevel=3,
-            )
-        return frame
-
-    def target(self, frame: pd.DataFrame) -> Target:
-        spec, series = self._spec, frame.to_numpy()
-        data = definition.Data._make([lagged(series, spec.lags), series[spec.lags :]])
-        chosen = choose_priors(priors.parameters(spec, series), self.priors)
-        return Target(definition.model, spec, data, chosen)
-
-    def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
-        return {"auto": plans.auto, "paper": plans.paper}[sampler](target)
-
-    def dispersed_start(
-        self, frame: pd.DataFrame, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        return priors.dispersed_start(self._spec, frame.to_numpy(), rng)
-
-    def labels(self, frame: pd.DataFrame) -> Labels:
-        spec, names, factors = self._spec, self._variables, list(self.blocks)
-        below = zip(*np.tril_indices(len(names), -1), strict=True)
-        coords = {
-            "date": date_labels(frame.index[spec.lags :]),
-            "variable": names,
-            "regressor": names,
-            "loaded_variable": [names[j] for j in spec.free_loadings],
-            "impact_entry": [f"{names[row]} on {names[column]}" for row, column in below],
-            "factor": factors,
-            "other_factor": factors,
-            "lag": np.arange(1, spec.lags + 1),
-            "factor_lag": np.arange(1, spec.factor_lags + 1),
-            "effect_lag": np.arange(spec.effect_lags + 1),
-            "initial_date": np.arange(-spec.memory, 0),
-        }
-        return Labels(_DIMS, coords)
-
-    def uncertainty(self, posterior: xr.Dataset) -> xr.DataArray:
-        return structure.uncertainty(posterior)
-
-    def volatility(self, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
-        return structure.volatility(self._spec, posterior, idiosyncratic)
-
-    def structural_form(
-        self, posterior: xr.Dataset, order: tuple[str, ...] | None
-    ) -> StructuralForm:
-        return structure.structural_form(self._spec, posterior, order)
+    def _papers_factor_block(self) -> Block:
+        return ParticleGibbs()

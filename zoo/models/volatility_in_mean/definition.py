@@ -1,15 +1,18 @@
-"""The NumPyro model of Carriero, Clark and Marcellino (2018), equations 1 to 5.
+"""The NumPyro model of Carriero, Clark and Marcellino (2018), equations 1 to 5, and of
+Davidson, Hou and Koop (2025), equations 1 to 7. In the second, A is full (their B_0) and an
+unclassified variable's block follows a Markov chain.
 
 y_t       = c + sum_i Pi_i y_{t-i} + sum_{j=0..q} G_j h_{t-j} + A^-1 Lambda_t^(1/2) eps_t
-ln lam_jt = beta_j h_{block(j),t} + eta_jt
+ln lam_jt = beta_j h_{s_jt,t} + eta_jt
 eta_jt    = mu_j + rho_j (eta_{j,t-1} - mu_j) + N(0, phi_j)
 h_t       = sum_i D_i h_{t-i} + delta y_{t-1} + N(0, Phi_u)
 
 y   series              Pi    lag_coefficients     c      intercept
-h   factors             G     uncertainty_effect   A      impact (below the diagonal)
+h   factors             G     uncertainty_effect   A      impact (its free entries)
 D   factor_dynamics     delta feedback             Phi_u  factor_covariance
 eta idiosyncratic       beta  loadings (all but the first of each block, which is 1)
 mu  idiosyncratic_mean  rho   idiosyncratic_persistence   phi  idiosyncratic_variance
+s   classification (of the unclassified variables)        p    staying_probability
 """
 
 from dataclasses import dataclass
@@ -24,20 +27,26 @@ from numpyro.contrib.control_flow import scan
 
 from kernels import banded
 from zoo.inference.target import Position
-from zoo.models.distributions import GaussianVAR, StationaryAR1, StructuralNormal
+from zoo.models.distributions import GaussianVAR, StationaryAR1, StickyChains, StructuralNormal
+
+UNCLASSIFIED = -1
+HORSESHOE_SITES = ("impact_local_scale", "impact_global_scale")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
     """The choices that shape the compiled code."""
 
-    block_of: tuple[int, ...]  # for each variable
+    block_of: tuple[int, ...]  # for each variable: a factor, or UNCLASSIFIED
+    anchors: tuple[int, ...]  # the variables whose loading is always 1
     lags: int
     factor_lags: int
     effect_lags: int
     intercept: bool
     estimate_loadings: bool
     idiosyncratic_volatility: bool
+    full_impact: bool = False
+    horseshoe: bool = False
 
     @property
     def variables(self) -> int:
@@ -54,8 +63,18 @@ class Spec:
 
     @property
     def free_loadings(self) -> np.ndarray:
-        later = [j for j, block in enumerate(self.block_of) if self.block_of.index(block) < j]
-        return np.array(later if self.estimate_loadings else [], dtype=int)
+        free = [j for j in range(self.variables) if j not in self.anchors]
+        return np.array(free if self.estimate_loadings else [], dtype=int)
+
+    @property
+    def unclassified(self) -> np.ndarray:
+        return np.flatnonzero(np.equal(self.block_of, UNCLASSIFIED))
+
+    @property
+    def impact_entries(self) -> tuple[np.ndarray, ...]:
+        """The rows and the columns of the free entries."""
+        size = self.variables
+        return np.nonzero(1 - np.eye(size) if self.full_impact else np.tri(size, k=-1))
 
 
 class Data(NamedTuple):
@@ -64,14 +83,35 @@ class Data(NamedTuple):
 
 
 def impact_matrix(spec: Spec, sites: Position) -> Array:
-    below = np.tril_indices(spec.variables, -1)
-    return jnp.eye(spec.variables).at[below].set(sites.get("impact", 0.0))
+    return jnp.eye(spec.variables).at[spec.impact_entries].set(sites.get("impact", 0.0))
 
 
-def loading_matrix(spec: Spec, sites: Position) -> Array:
-    """(variables, factors), with one entry in each row."""
-    loadings = jnp.ones(spec.variables).at[spec.free_loadings].set(sites.get("loadings", 1.0))
-    return loadings[:, None] * np.eye(spec.factors)[list(spec.block_of)]
+def horseshoe_scale(sites: Position) -> Array:
+    return sites["impact_local_scale"] * sites["impact_global_scale"]
+
+
+def loadings(spec: Spec, sites: Position) -> Array:
+    return jnp.ones(spec.variables).at[spec.free_loadings].set(sites.get("loadings", 1.0))
+
+
+def block_by_date(spec: Spec, sites: Position) -> Array:
+    """s, (dates, variables); one row if every variable is classified."""
+    blocks = jnp.array([spec.block_of], StickyChains.dtype)
+    if not len(spec.unclassified):
+        return blocks
+    states = sites["classification"].astype(blocks.dtype)
+    return jnp.repeat(blocks, len(states), axis=0).at[:, spec.unclassified].set(states)
+
+
+def exposure(spec: Spec, sites: Position) -> Array:
+    """(factors, dates or 1, variables): a variable's loading on its factor, and 0 on the others."""
+    is_own = block_by_date(spec, sites)[None] == jnp.arange(spec.factors)[:, None, None]
+    return jnp.where(is_own, loadings(spec, sites)[None, None], 0.0)
+
+
+def common_log_variance(exposure: Array, factors: Array) -> Array:
+    terms = [on_factor * factors[:, f, None] for f, on_factor in enumerate(exposure)]
+    return sum(terms[1:], terms[0])
 
 
 def idiosyncratic_law(sites: Position) -> tuple[Array, Array, Array]:
@@ -89,7 +129,7 @@ def own_log_variance(sites: Position) -> Array:
 
 
 def log_variance(spec: Spec, sites: Position) -> Array:
-    return sites["factors"] @ loading_matrix(spec, sites).T + own_log_variance(sites)
+    return common_log_variance(exposure(spec, sites), sites["factors"]) + own_log_variance(sites)
 
 
 def factor_path(sites: Position) -> Array:
@@ -119,6 +159,13 @@ def feedback_drift(spec: Spec, sites: Position, lagged: Array) -> Array:
 
 def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
     sites = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
+    if spec.horseshoe:
+        sites["impact"] = numpyro.sample(
+            "impact", dist.Normal(0, horseshoe_scale(sites)).to_event()
+        )
+    if len(spec.unclassified):
+        law = StickyChains(sites["staying_probability"], dates=len(data.lagged))
+        sites["classification"] = numpyro.sample("classification", law)
     if spec.idiosyncratic_volatility:
         law = StationaryAR1(*idiosyncratic_law(sites), dates=len(data.lagged))
         sites["idiosyncratic"] = numpyro.sample("idiosyncratic", law)
@@ -146,12 +193,12 @@ def _simulate(spec: Spec, sites: Position, lagged: Array) -> None:
     The sites "factors" and "series" are then (dates, 1, ...).
     """
 
-    def one_date(carry: tuple[Array, Array], eta: Array) -> tuple[tuple[Array, Array], None]:
+    def one_date(carry: tuple[Array, Array], paths: Position) -> tuple[tuple[Array, Array], None]:
         earlier_factors, lagged = carry
-        today = sites | {"initial_factors": earlier_factors, "idiosyncratic": eta[None]}
+        today = sites | paths | {"initial_factors": earlier_factors}
         today = _sample_dates(spec, today, Data(lagged, None))
         lagged = jnp.concatenate([today["series"], lagged[:, : -spec.variables]], axis=1)
         return (factor_path(today)[1:], lagged), None
 
-    eta = jnp.broadcast_to(own_log_variance(sites), (len(lagged), spec.variables))
-    scan(one_date, (sites["initial_factors"], lagged[:1]), eta)
+    paths = {s: sites[s][:, None] for s in ("idiosyncratic", "classification") if s in sites}
+    scan(one_date, (sites["initial_factors"], lagged[:1]), paths, length=len(lagged))

@@ -18,13 +18,15 @@ from kernels import (
     gaussian,
     particle_gibbs,
 )
-from zoo.inference.blocks import Block, Conditional, Step
+from zoo.errors import require_count
+from zoo.inference.blocks import Block, Conditional, Need, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize, track
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.factor_path import PathConditional, path_conditional
 
 PATH_SITES = ("initial_factors", "factors")
+NORMAL_START = (Need("initial_factors", (dist.Normal,)),)
 
 _MAX_LEAPFROG_STEPS = 64
 
@@ -62,14 +64,20 @@ def _stack(position: Position, target: Target, conditional: PathConditional) -> 
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class _PathBlock(Block):
+    name: str = "factors"
+    owns: tuple[str, ...] = PATH_SITES
+    needs: tuple[Need, ...] = NORMAL_START
+
+
 class HMCTuning(NamedTuple):
     step_size: StepSize
     typical_path: Array  # where the metric is taken: never the current path, once warm-up ends
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorsByHMC(Block):
-    name: str = "factors"
+class FactorsByHMC(_PathBlock):
     method: str = "HMC with the banded Hessian as its metric"
 
     def init(self, position: Position, target: Target) -> HMCTuning:
@@ -110,10 +118,14 @@ class FactorsByHMC(Block):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorsByParticles(Block):
-    name: str = "factors"
+class ParticleGibbs(_PathBlock):
+    """Draws the factors of a volatility-in-mean model. Pass it to `Plan.replace`."""
+
     method: str = "particle Gibbs with ancestor sampling"
     particles: int = 300
+
+    def __post_init__(self) -> None:
+        require_count("particles", self.particles, 2)
 
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
@@ -127,45 +139,51 @@ class FactorsByParticles(Block):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorsByAcceptReject(Block):
-    name: str = "factors"
+class FactorsByAcceptReject(_PathBlock):
     method: str = "accept-reject Metropolis on segments, from the banded Hessian"
     segment: int = 40  # dates
 
+    def init(self, position: Position, target: Target) -> Array:
+        """The typical path, where the search for the mode starts."""
+        return jnp.zeros_like(definition.factor_path(position))
+
     def step(
-        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+        self, rng_key: Array, position: Position, tuning: Array, target: Target, phase: Phase
     ) -> Step:
-        conditional = path_conditional(position, target)
-        path = definition.factor_path(position)
+        conditional, feedback = path_conditional(position, target), position["feedback"]
+        path, memory = definition.factor_path(position), conditional.memory
+        approximation = conditional.approximate(feedback, tuning)
+        # A segment's terms read `memory` rows on either side, and no others.
+        rows, width = min(self.segment + 2 * memory, len(path)), conditional.factors
 
-        def logdensity(point: Array) -> Array:
-            return conditional.logdensity(point.reshape(path.shape), position["feedback"])
-
-        def hessian(point: Array) -> Array:
-            at = point.reshape(path.shape)
-            squares = conditional.errors(at) ** 2 * jnp.exp(-conditional.log_variance(at))
-            return conditional.prior_precision() + conditional.likelihood_curvature(at, squares)
-
-        approximation = banded_proposal.approximate(logdensity, hessian, jnp.zeros(path.size))
-        # Random cuts, so that no date is always at the edge of a segment.
-        cut_key, rng_key = jax.random.split(rng_key)
-        dates = jnp.arange(path.size) // conditional.factors
-        segment_of = (dates + jax.random.randint(cut_key, (), 0, self.segment)) // self.segment
-
-        def update(state: Any, segment: Array) -> tuple[Any, Array]:
-            key, free = jax.random.fold_in(rng_key, segment), segment_of == segment
-            state, info = banded_proposal.build_kernel()(
-                key, state, logdensity, approximation, free
+        def update(point: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            key, first = inputs
+            top = jnp.clip(first - memory, 0, len(path) - rows)
+            nearby, row_of = conditional.on_dates(top, rows - memory), top + jnp.arange(rows)
+            free = jnp.repeat((first <= row_of) & (row_of < first + self.segment), width)
+            piece, local = jax.tree.map(
+                lambda whole: jax.lax.dynamic_slice_in_dim(whole, top * width, rows * width),
+                (point, approximation),
             )
-            return state, info.acceptance_rate * free.mean()
 
-        state, rates = jax.lax.scan(
-            update,
-            banded_proposal.init(path.ravel(), logdensity),
-            jnp.arange(len(path) // self.segment + 2),
+            def logdensity(piece: Array) -> Array:
+                return nearby.logdensity(piece.reshape(rows, width), feedback)
+
+            state, info = banded_proposal.build_kernel()(
+                key, banded_proposal.init(piece, logdensity), logdensity, local, free
+            )
+            point = jax.lax.dynamic_update_slice_in_dim(point, state.position, top * width, 0)
+            return point, info.acceptance_rate * free.sum() / path.size
+
+        # Random cuts, so that no date is always at the edge of a segment.
+        keys = jax.random.split(rng_key, len(path) // self.segment + 3)
+        offset = jax.random.randint(keys[0], (), 0, self.segment)
+        firsts = self.segment * jnp.arange(len(keys) - 1) - offset
+        point, rates = jax.lax.scan(update, path.ravel(), (keys[1:], firsts))
+        path = point.reshape(path.shape)
+        return Step(
+            path_sites(path, target), track(phase, tuning, path), {"acceptance": rates.sum()}
         )
-        path = state.position.reshape(path.shape)
-        return Step(path_sites(path, target), stats={"acceptance": rates.sum()})
 
 
 def path_given_total_variance(position: Position, target: Target) -> Conditional:
@@ -177,7 +195,7 @@ def path_given_total_variance(position: Position, target: Target) -> Conditional
     mean, persistence, variance = definition.idiosyncratic_law(position)
 
     def idiosyncratic(path: Array) -> Array:
-        return total - path[conditional.memory :] @ conditional.loadings.T
+        return total - conditional.common_log_variance(path)
 
     def logdensity(path: Array) -> Array:
         innovations = autoregression.innovations(idiosyncratic(path) - mean[None], persistence)
@@ -188,12 +206,14 @@ def path_given_total_variance(position: Position, target: Target) -> Conditional
         drawn = point.reshape(path.shape)
         return path_sites(drawn, target) | {"idiosyncratic": idiosyncratic(drawn)}
 
-    scaled = conditional.loadings / jnp.sqrt(variance)[:, None]
-    today, yesterday = conditional.on_window(scaled, lag=0), conditional.on_window(scaled, lag=1)
-    first = jnp.sqrt(1 - persistence**2)[:, None] * today
-    later = today - persistence[:, None] * yesterday
-    is_first = (jnp.arange(len(total)) == 0)[:, None, None]
-    volatility_part = jnp.where(is_first, (first.T @ first)[None], (later.T @ later)[None])
+    # How eta's standardised innovations depend on (h_{t-1}, h_t).
+    scaled = conditional.exposure / jnp.sqrt(variance)[None, None]
+    yesterday = jnp.pad(-persistence[None, None] * scaled[:, :-1], ((0, 0), (1, 0), (0, 0)))
+    today = scaled.at[:, 0].multiply(jnp.sqrt(1 - persistence**2)[None])
+    slopes, older = jnp.concatenate([yesterday, today]), (conditional.memory - 1) * len(scaled)
+    volatility_part = jnp.pad(
+        jnp.einsum("atv,btv->tab", slopes, slopes), ((0, 0), (older, 0), (older, 0))
+    )
     bands = conditional.prior_precision() + conditional.mean_curvature(weights)
     factor = banded.cholesky(bands + banded.from_windows(volatility_part, conditional.factors))
     gradient = jax.grad(logdensity)(path).ravel()

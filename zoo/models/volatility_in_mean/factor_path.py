@@ -4,6 +4,7 @@ Every term of date t reads only the window z_t = (h_{t-memory}, ..., h_t), flatt
 That is what makes the Hessian banded.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from kernels import banded, bordered
+from kernels import banded, banded_proposal, bordered
+from kernels.banded_proposal import Approximation
 from kernels.particle_gibbs import StateSpace
 from zoo.inference.target import Position, Target
 from zoo.models.volatility_in_mean import definition
@@ -22,7 +24,7 @@ class PathConditional(NamedTuple):
 
     shocks: Array  # (dates, variables): A (y_t - lag_mean_t)
     effect: Array  # (variables, window): shocks_t - effect z_t is the structural error
-    loadings: Array  # (variables, factors)
+    exposure: Array  # (factors, dates, variables)
     own_log_variance: Array  # (dates, variables)
     whitener: Array  # (factors, factors): the inverse of Phi_u's Cholesky factor
     transition: Array  # (factors, window): transition z_t - delta y_{t-1} is the innovation
@@ -42,10 +44,22 @@ class PathConditional(NamedTuple):
         return banded.windows(path, self.memory + 1)
 
     def log_variance(self, path: Array) -> Array:
-        return self.own_log_variance + path[self.memory :] @ self.loadings.T
+        return self.own_log_variance + self.common_log_variance(path)
+
+    def common_log_variance(self, path: Array) -> Array:
+        return definition.common_log_variance(self.exposure, path[self.memory :])
 
     def errors(self, path: Array) -> Array:
         return self.shocks - self.windows(path) @ self.effect.T
+
+    def on_dates(self, first: Array, count: int) -> "PathConditional":
+        cut = partial(jax.lax.dynamic_slice_in_dim, start_index=first, slice_size=count)
+        return self._replace(
+            shocks=cut(self.shocks),
+            exposure=cut(self.exposure, axis=1),
+            own_log_variance=cut(self.own_log_variance),
+            previous_series=cut(self.previous_series),
+        )
 
     def with_law(self, dynamics: Array, covariance: Array) -> "PathConditional":
         return self._replace(**_law_fields(dynamics, covariance, self.memory))
@@ -77,13 +91,26 @@ class PathConditional(NamedTuple):
     def likelihood_curvature(self, path: Array, squared_shocks: Array | None = None) -> Array:
         """The Fisher information at `path`; given its shocks, minus the Gauss-Newton Hessian."""
         squares = jnp.ones_like(self.shocks) if squared_shocks is None else squared_shocks
-        blocks = _weighted_squares(squares / 2, self.on_window(self.loadings, lag=0))
-        mean_part = self.mean_curvature(jnp.exp(-self.log_variance(path)))
-        return mean_part + banded.from_windows(blocks, self.factors)
+        # A variable loads on one factor at a time, so the variances add to the diagonal alone.
+        diagonal = jnp.sum(squares[None] * self.exposure**2, axis=2).T / 2
+        bands = self.mean_curvature(jnp.exp(-self.log_variance(path)))
+        return bands.at[-diagonal.size :, 0].add(diagonal.ravel())
 
-    def on_window(self, matrix: Array, lag: int) -> Array:
-        """Widen a matrix that acts on h_{t-lag} to one that acts on z_t."""
-        return jnp.pad(matrix, ((0, 0), ((self.memory - lag) * self.factors, lag * self.factors)))
+    def approximate(self, feedback: Array, start: Array, max_iterations: int = 50) -> Approximation:
+        """The flattened path's mode, and minus the Gauss-Newton Hessian there."""
+
+        def hessian(point: Array) -> Array:
+            path = point.reshape(start.shape)
+            squares = self.errors(path) ** 2 * jnp.exp(-self.log_variance(path))
+            return prior_precision + self.likelihood_curvature(path, squares)
+
+        prior_precision = self.prior_precision()
+        return banded_proposal.approximate(
+            lambda point: self.logdensity(point.reshape(start.shape), feedback),
+            hessian,
+            start.ravel(),
+            max_iterations=max_iterations,
+        )
 
     def with_feedback(self, bands: Array, prior_precision: Array) -> bordered.BorderedCholesky:
         """Extend a precision of the path to the path followed by the flattened feedback."""
@@ -112,7 +139,8 @@ class PathConditional(NamedTuple):
 
         def observation(history: Array, state: Array, date: Array) -> Array:
             errors = self.shocks[date] - self.effect @ jnp.append(history, state)
-            return _log_likelihood(errors, self.own_log_variance[date] + self.loadings @ state)
+            common = state @ self.exposure[:, date]
+            return _log_likelihood(errors, self.own_log_variance[date] + common)
 
         return StateSpace(self.memory, sample_initial, sample_transition, transition, observation)
 
@@ -146,11 +174,12 @@ def _law_fields(dynamics: Array, covariance: Array, memory: int) -> dict[str, Ar
 def path_conditional(position: Position, target: Target) -> PathConditional:
     spec, data = target.spec, target.data
     impact = definition.impact_matrix(spec, position)
+    exposure = definition.exposure(spec, position)
     initial_mean, initial_precision = target.normal_prior("initial_factors")
     return PathConditional(
         shocks=(data.series - definition.lag_mean(spec, position, data.lagged)) @ impact.T,
         effect=impact @ _oldest_first(position["uncertainty_effect"], spec.memory + 1),
-        loadings=definition.loading_matrix(spec, position),
+        exposure=jnp.broadcast_to(exposure, (spec.factors, *data.series.shape)),
         own_log_variance=jnp.broadcast_to(definition.own_log_variance(position), data.series.shape),
         previous_series=data.lagged[:, : spec.variables],
         initial_mean=initial_mean,

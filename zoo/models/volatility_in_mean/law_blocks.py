@@ -13,7 +13,7 @@ from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import unconstrain
 from zoo.inference.warmup import Geometry, Phase, track
 from zoo.models.volatility_in_mean import definition
-from zoo.models.volatility_in_mean.factor_blocks import path_sites
+from zoo.models.volatility_in_mean.factor_blocks import PATH_SITES, path_sites
 from zoo.models.volatility_in_mean.factor_path import path_conditional
 from zoo.models.volatility_in_mean.mean_blocks import join_columns, joined_prior, split_columns
 
@@ -51,14 +51,15 @@ def covariance_conditional(position: Position, target: Target) -> Conditional:
 def rescale_factors(position: Position, target: Target, logs: Array) -> tuple[Position, Array]:
     """Change each factor's units. Only the priors and the fixed loadings can tell."""
     spec = target.spec
-    free = jnp.array(spec.block_of)[spec.free_loadings]
+    # UNCLASSIFIED indexes the last entry: such a loading follows the factors' average.
+    by_variable = jnp.append(logs, logs.mean())[jnp.array(spec.block_of)]
     powers = {
         "initial_factors": logs[None],
         "factors": logs[None],
         "uncertainty_effect": -logs[None, None],
         "factor_dynamics": logs[:, None, None] - logs[None, None],
         "feedback": logs[:, None],
-        "loadings": -logs[free],
+        "loadings": -by_variable[spec.free_loadings],
     }
     powers = {site: power for site, power in powers.items() if site in position}
     moved = {site: position[site] * jnp.exp(power) for site, power in powers.items()}
@@ -69,7 +70,7 @@ def rescale_factors(position: Position, target: Target, logs: Array) -> tuple[Po
 
 class WalkTuning(NamedTuple):
     geometry: Geometry
-    typical_path: Array  # where the likelihood is approximated
+    typical: Position  # the law and the path, averaged over warm-up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,21 +79,26 @@ class LawWithPath(Block):
 
     name: str = "factor law with path"
     method: str = "random walk with the path integrated out, corrected"
-    steps: int = 6
+    steps: int = 10
 
     def init(self, position: Position, target: Target) -> WalkTuning:
         size = unconstrain(_WALK_SITES, position, target).point.size
         geometry = Geometry.starting_at(0.03, size, diagonal=False)
-        return WalkTuning(geometry, jnp.zeros_like(definition.factor_path(position)))
+        return WalkTuning(geometry, {site: position[site] for site in (*_WALK_SITES, *PATH_SITES)})
 
     def step(
         self, rng_key: Array, position: Position, tuning: WalkTuning, target: Target, phase: Phase
     ) -> Step:
-        geometry, anchor = tuning
+        geometry, typical = tuning
         free = unconstrain(_WALK_SITES, position, target)
         conditional = path_conditional(position, target)
+        # The likelihood is approximated near the path's mode, but under the typical law: the
+        # approximation may not depend on the values that this block moves.
+        usual = conditional.with_law(*(typical[site] for site in _WALK_SITES))
+        start = definition.factor_path(typical)
+        mode, bands = usual.approximate(position["feedback"], start, max_iterations=2)
+        anchor, information = mode.reshape(start.shape), bands - usual.prior_precision()
         slope = jax.grad(conditional.log_likelihood)(anchor).ravel()
-        information = conditional.likelihood_curvature(anchor)
 
         def log_weight(point: Array) -> Array:
             offset = point - anchor.ravel()
@@ -118,9 +124,7 @@ class LawWithPath(Block):
             geometry.step_size.value(phase) * jnp.linalg.cholesky(geometry.covariance),
         )
         path = state.path.reshape(anchor.shape)
+        updates = free.constrain(state.parameters) | path_sites(path, target)
         geometry = geometry.tuned(phase, state.parameters, info.walk_acceptance_rate, 0.27)
-        return Step(
-            free.constrain(state.parameters) | path_sites(path, target),
-            WalkTuning(geometry, track(phase, anchor, path)),
-            {"acceptance": info.acceptance_rate},
-        )
+        tuning = WalkTuning(geometry, track(phase, typical, updates))
+        return Step(updates, tuning, {"acceptance": info.acceptance_rate})

@@ -1,4 +1,4 @@
-"""Blocks for the equation of the series: its coefficients and its impact matrix."""
+"""Blocks for the coefficients in the equation of the series."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kernels import conjugate, equation_by_equation, gaussian, joint_coefficients
-from kernels.var_preconditioner import Preconditioner, precondition
+from kernels import equation_by_equation, joint_coefficients
+from kernels.var_preconditioner import precondition
 from kernels.var_system import CoefficientPrior, CoefficientState, VARSystem
-from zoo.inference.blocks import Block, Conditional, Step
+from zoo.inference.blocks import Block, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, track
 from zoo.models.volatility_in_mean import definition
@@ -43,6 +43,10 @@ def reduced_form_errors(position: Position, target: Target) -> Array:
     spec, data = target.spec, target.data
     history = definition.factor_history(spec, definition.factor_path(position))
     return data.series - definition.series_mean(spec, position, data.lagged, history)
+
+
+def structural_shocks(position: Position, target: Target) -> Array:
+    return reduced_form_errors(position, target) @ definition.impact_matrix(target.spec, position).T
 
 
 def _coefficient_prior(target: Target) -> CoefficientPrior:
@@ -83,60 +87,36 @@ class CoefficientsByEquation(Block):
 
 
 class SolverTuning(NamedTuple):
-    """Averages over warm-up. They speed the solver up and cannot change what it samples."""
-
-    typical: tuple[Array, ...]  # the system without its prior
-    centre: Array
-    preconditioner: Preconditioner
+    centre: Array  # the average over warm-up, where the solver starts
+    stats: dict[str, Array]  # of the last draw
 
 
 @dataclass(frozen=True, kw_only=True)
 class CoefficientsJointly(Block):
     name: str = "coefficients"
     method: str = "joint Gaussian by conjugate gradients"
+    every: int = 1  # sweeps; where other blocks mix more slowly, this costly one can wait
 
     def init(self, position: Position, target: Target) -> SolverTuning:
-        system = var_system(position, target)
-        return SolverTuning(system[:-1], system.prior.mean, precondition(system))
+        stats = dict.fromkeys(["acceptance", "steps"], jnp.zeros(()))
+        return SolverTuning(_coefficient_prior(target).mean, stats)
 
     def step(
         self, rng_key: Array, position: Position, tuning: SolverTuning, target: Target, phase: Phase
     ) -> Step:
-        system = var_system(position, target)
-        state = CoefficientState(join_columns([position[site] for site in self.owns]))
-        state, info = joint_coefficients.build_kernel()(
-            rng_key, state, system, tuning.preconditioner, tuning.centre
+        def draw(state: CoefficientState) -> tuple[CoefficientState, dict[str, Array]]:
+            system = var_system(position, target)
+            state, info = joint_coefficients.build_kernel()(
+                rng_key, state, system, precondition(system), tuning.centre
+            )
+            steps = info.num_iterations.astype(float)
+            return state, {"acceptance": info.acceptance_rate, "steps": steps}
+
+        state, stats = jax.lax.cond(
+            phase.sweep % self.every == 0,
+            draw,
+            lambda state: (state, tuning.stats),
+            CoefficientState(join_columns([position[site] for site in self.owns])),
         )
-        typical, centre = track(phase, tuning[:2], (system[:-1], state.position))
-        preconditioner = jax.lax.cond(
-            phase.refresh,
-            precondition,
-            lambda _: tuning.preconditioner,
-            VARSystem._make([*typical, system.prior]),
-        )
-        stats = {"acceptance": info.acceptance_rate, "steps": info.num_iterations}
-        updates = split_columns(state.position, self.owns, position)
-        return Step(updates, SolverTuning(typical, centre, preconditioner), stats)
-
-
-class _IndependentRows(NamedTuple):
-    rows: gaussian.Gaussian
-
-    def sample(self, rng_key: Array) -> Array:
-        keys = jax.random.split(rng_key, len(self.rows.whitened_mean))
-        return jnp.tril(jax.vmap(gaussian.Gaussian.sample)(self.rows, keys), -1)
-
-    def logdensity(self, value: Array) -> Array:
-        return jax.vmap(gaussian.Gaussian.logdensity)(self.rows, value).sum()
-
-
-def impact_conditional(position: Position, target: Target) -> Conditional:
-    spec = target.spec
-    below = np.tril_indices(spec.variables, -1)
-    square = jnp.zeros((spec.variables, spec.variables))
-    rows = conjugate.triangular_rows(
-        reduced_form_errors(position, target),
-        jnp.exp(-definition.log_variance(spec, position)),
-        *(square.at[below].set(values) for values in target.normal_prior("impact")),
-    )
-    return Conditional(_IndependentRows(rows), lambda matrix: {"impact": matrix[below]})
+        tuning = SolverTuning(track(phase, tuning.centre, state.position), stats)
+        return Step(split_columns(state.position, self.owns, position), tuning, stats)

@@ -4,11 +4,21 @@ import numpyro.distributions as dist
 
 from zoo.inference.blocks import Block, Exact, GroupMove, Need
 from zoo.inference.target import Target
-from zoo.models.volatility_in_mean import factor_blocks, law_blocks, mean_blocks, volatility_blocks
-from zoo.models.volatility_in_mean.factor_blocks import PATH_SITES
+from zoo.models.volatility_in_mean import (
+    classification_blocks,
+    factor_blocks,
+    impact_blocks,
+    law_blocks,
+    mean_blocks,
+    volatility_blocks,
+)
+from zoo.models.volatility_in_mean.classification_blocks import STATES, STAYING
+from zoo.models.volatility_in_mean.definition import HORSESHOE_SITES
+from zoo.models.volatility_in_mean.factor_blocks import NORMAL_START
 from zoo.models.volatility_in_mean.law_blocks import LAW_SITES
 from zoo.models.volatility_in_mean.volatility_blocks import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.priors.correlated import CorrelatedNormal
+from zoo.priors.symmetric_impact import RowNormal
 
 
 def _normal(*sites: str) -> tuple[Need, ...]:
@@ -20,14 +30,18 @@ def _coefficient_needs(sites: tuple[str, ...]) -> tuple[Need, ...]:
     return (effect, *_normal(*(site for site in sites if site != effect.site)))
 
 
-_NORMAL_START = _normal("initial_factors")
-
-_IMPACT = Exact(
-    name="impact",
-    method="Gaussian rows",
-    owns=("impact",),
-    needs=_normal("impact"),
-    conditional=mean_blocks.impact_conditional,
+CLASSIFICATION = Exact(
+    name="classification",
+    method="forward filtering, backward sampling",
+    owns=(STATES,),
+    conditional=classification_blocks.states_conditional,
+)
+_STAYING = Exact(
+    name="staying probabilities",
+    method="Beta",
+    owns=(STAYING,),
+    needs=(Need(STAYING, (dist.Beta,)),),
+    conditional=classification_blocks.staying_conditional,
 )
 _FACTOR_LAW = [
     Exact(
@@ -54,6 +68,31 @@ _VARIANCE = Exact(
 )
 
 
+def _impact(target: Target, passes: int) -> list[Block]:
+    spec, owns = target.spec, ("impact",)
+    families = (dist.Normal, RowNormal) if spec.full_impact else (dist.Normal,)
+    needs = () if spec.horseshoe else (Need("impact", families),)
+    blocks: list[Block] = [
+        impact_blocks.FullImpact(owns=owns, needs=needs, passes=passes)
+        if spec.full_impact
+        else Exact(
+            name="impact",
+            method="Gaussian rows",
+            owns=owns,
+            needs=needs,
+            conditional=impact_blocks.triangular_conditional,
+        )
+    ]
+    if spec.horseshoe:
+        cauchy = tuple(Need(site, (dist.HalfCauchy,)) for site in HORSESHOE_SITES)
+        blocks.append(impact_blocks.Horseshoe(owns=HORSESHOE_SITES, needs=cauchy))
+    return blocks
+
+
+def _classification(target: Target) -> list[Block]:
+    return [CLASSIFICATION, _STAYING] if len(target.spec.unclassified) else []
+
+
 def _is_elementwise(site: str, target: Target) -> bool:
     return target.prior(site).event_dim == 0
 
@@ -64,10 +103,18 @@ def _idiosyncratic_law(target: Target) -> list[Block]:
 
 
 def auto(target: Target) -> list[Block]:
+    # With a hundred regressors, the coefficients cost about as much as all the other blocks.
+    every = 1 + target.spec.lags * target.spec.variables // 100
     sites = mean_blocks.coefficient_sites(target.spec)
-    blocks = [mean_blocks.CoefficientsJointly(owns=sites, needs=_coefficient_needs(sites)), _IMPACT]
+    blocks = [
+        mean_blocks.CoefficientsJointly(owns=sites, needs=_coefficient_needs(sites), every=every),
+        *_impact(target, passes=3),
+        *_classification(target),
+    ]
     if target.spec.idiosyncratic_volatility:
         along = [site for site in (MEAN, "loadings") if target.has_prior(site, dist.Normal)]
+        if len(target.spec.unclassified):
+            blocks.append(classification_blocks.SpellsWithPaths())
         blocks += [
             volatility_blocks.IdiosyncraticPaths(
                 method="corrected mixture, interweaved",
@@ -79,24 +126,25 @@ def auto(target: Target) -> list[Block]:
             Exact(
                 name="factors given total variance",
                 method="banded Gaussian",
-                needs=_NORMAL_START,
+                needs=NORMAL_START,
                 conditional=factor_blocks.path_given_total_variance,
             ),
         ]
-    blocks += [factor_blocks.FactorsByHMC(owns=PATH_SITES, needs=_NORMAL_START), *_FACTOR_LAW]
-    blocks.append(law_blocks.LawWithPath(needs=_NORMAL_START))
+    blocks += [factor_blocks.FactorsByHMC(), *_FACTOR_LAW]
+    blocks.append(law_blocks.LawWithPath(needs=NORMAL_START))
     if "loadings" in target.priors:
         act, size = law_blocks.rescale_factors, target.spec.factors
         blocks.append(GroupMove(name="factor scale", method="Metropolis", act=act, size=size))
     return blocks
 
 
-def paper(target: Target) -> list[Block]:
-    """Section 2.2, with the coefficient step corrected and the mixture made exact."""
+def paper(target: Target, factor_block: Block) -> list[Block]:
+    """Section 2.2 of either paper, with the coefficient step corrected and an exact mixture."""
     sites = mean_blocks.coefficient_sites(target.spec)
     blocks = [
         mean_blocks.CoefficientsByEquation(owns=sites, needs=_coefficient_needs(sites)),
-        _IMPACT,
+        *_impact(target, passes=1),
+        *_classification(target),
     ]
     if target.spec.idiosyncratic_volatility:
         blocks += [
@@ -113,5 +161,4 @@ def paper(target: Target) -> list[Block]:
             ),
             *_idiosyncratic_law(target),
         ]
-    particles = factor_blocks.FactorsByParticles(owns=PATH_SITES, needs=_NORMAL_START)
-    return [*blocks, particles, *_FACTOR_LAW]
+    return [*blocks, factor_block, *_FACTOR_LAW]

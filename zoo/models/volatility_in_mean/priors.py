@@ -4,18 +4,57 @@ import numpy as np
 import numpyro.distributions as dist
 from scipy.signal import lfilter
 
-from zoo.models.volatility_in_mean.definition import Spec
+from zoo.models.distributions import StickyChains
+from zoo.models.volatility_in_mean.definition import UNCLASSIFIED, Spec
 from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.minnesota import is_persistent, minnesota, residual_correlation, residual_scales
 from zoo.priors.sites import Parameter
+from zoo.priors.symmetric_impact import RowNormal, shock_variances, symmetric_impact
+from zoo.priors.typical_errors import typical_error_covariance
+
+IMPACT_SPREAD = 0.6
 
 
-def parameters(spec: Spec, series: np.ndarray) -> dict[str, Parameter]:
+def _usual_log_variances(spec: Spec, series: np.ndarray) -> np.ndarray:
+    if spec.full_impact:  # every shock then has the errors' common part taken out
+        return np.log(shock_variances(typical_error_covariance(series, spec.lags)))
+    return 2 * np.log(residual_scales(series, spec.lags))
+
+
+def _full_impact(spec: Spec, series: np.ndarray, spread: float) -> RowNormal:
+    """A shock takes in `spread` of its own sd from other blocks, and a fifth of that from its own.
+
+    The factors identify the first kind of mixing. The second has many modes on real data.
+    """
+    blocks = np.array(spec.block_of)[:, None]
+    together = (blocks == blocks.T) & (blocks != UNCLASSIFIED) & ~np.eye(len(blocks), dtype=bool)
+    counts = np.where(together, together.sum(axis=1)[:, None], (~together).sum(axis=1)[:, None])
+    spreads = np.where(together, spread / 5, spread) / np.sqrt(counts)
+    return symmetric_impact(typical_error_covariance(series, spec.lags), spreads)
+
+
+def _impact_parameters(
+    spec: Spec, series: np.ndarray, impact_spread: float
+) -> dict[str, Parameter]:
+    (rows, columns), spread = spec.impact_entries, series.std(axis=0, ddof=1)
+    units = spread[rows] / spread[columns]
+    if spec.horseshoe:
+        return {
+            "impact_local_scale": Parameter(units.shape, dist.HalfCauchy(units)),
+            "impact_global_scale": Parameter((), dist.HalfCauchy(1.0)),
+        }
+    if spec.full_impact:
+        return {"impact": Parameter(units.shape, _full_impact(spec, series, impact_spread))}
+    return {"impact": Parameter(units.shape, dist.Normal(0.0, np.sqrt(10) * units))}
+
+
+def parameters(
+    spec: Spec, series: np.ndarray, impact_spread: float = IMPACT_SPREAD
+) -> dict[str, Parameter]:
     variables, factors = spec.variables, spec.factors
     scales, spread = residual_scales(series, spec.lags), series.std(axis=0, ddof=1)
     own_first_lag = np.zeros((factors, spec.factor_lags, factors))
     own_first_lag[:, 0] = 0.8 * np.eye(factors)
-    rows, columns = np.tril_indices(variables, -1)
     # Ten degrees of freedom, or as many more as keep the mean finite.
     degrees = max(10.0, factors + 2.0)
     # Independent effects would be loose along nearly collinear series, and there a factor turns
@@ -27,17 +66,18 @@ def parameters(spec: Spec, series: np.ndarray) -> dict[str, Parameter]:
             (variables, spec.lags, variables), minnesota(scales, is_persistent(series), spec.lags)
         ),
         "uncertainty_effect": Parameter(effect.shape(), effect),
-        "impact": Parameter(
-            rows.shape, dist.Normal(0.0, np.sqrt(10) * spread[rows] / spread[columns])
-        ),
+        **_impact_parameters(spec, series, impact_spread),
         "loadings": Parameter(spec.free_loadings.shape, dist.Normal(1.0, 0.4)),
-        "idiosyncratic_mean": Parameter((variables,), dist.Normal(2 * np.log(scales), 2.0)),
+        "idiosyncratic_mean": Parameter(
+            (variables,), dist.Normal(_usual_log_variances(spec, series), 2.0)
+        ),
         "factor_dynamics": Parameter(own_first_lag.shape, dist.Normal(own_first_lag, 0.2)),
         "feedback": Parameter((factors, variables), dist.Normal(0.0, 0.1 / spread)),
         "factor_covariance": Parameter(
             (factors, factors), dist.InverseWishart(degrees, degrees * 0.01 * np.eye(factors))
         ),
         "initial_factors": Parameter((spec.memory, factors), dist.Normal(0.0, 0.5)),
+        "staying_probability": Parameter((len(spec.unclassified), factors), dist.Beta(50.0, 1.0)),
     }
     if spec.intercept:
         size = np.sqrt(np.mean(series**2, axis=0))
@@ -61,15 +101,15 @@ def dispersed_start(
         return lfilter([0.2], [1, -0.9], rng.normal(size=(length, width)), axis=0)
 
     path = wander(spec.memory + dates, factors) + rng.normal(0, 0.3, factors)
-    mean = 2 * np.log(scales) + rng.normal(0, 0.5, variables)
+    mean = _usual_log_variances(spec, series) + rng.normal(0, 0.5, variables)
     dynamics = np.zeros((factors, spec.factor_lags, factors))
     dynamics[:, 0] = np.diag(rng.uniform(0.6, 0.95, factors))
     effect = rng.normal(0, 0.1, (variables, spec.effect_lags + 1, factors))
-    return {
+    start = {
         "intercept": np.zeros(variables),
         "lag_coefficients": np.asarray(minnesota(scales, is_persistent(series), spec.lags).loc),
         "uncertainty_effect": effect * scales[:, None, None],
-        "impact": np.zeros(variables * (variables - 1) // 2),
+        "impact": np.zeros(len(spec.impact_entries[0])),
         "loadings": rng.uniform(0.5, 1.5, len(spec.free_loadings)),
         "idiosyncratic_mean": mean,
         "idiosyncratic_persistence": rng.uniform(0.6, 0.95, variables),
@@ -81,3 +121,17 @@ def dispersed_start(
         "initial_factors": path[: spec.memory],
         "factors": path[spec.memory :],
     }
+    if spec.full_impact:
+        law = _full_impact(spec, series, IMPACT_SPREAD)
+        noise = rng.normal(size=law.loc.shape)
+        start["impact"] = (law.loc + np.einsum("rab,rb->ra", law.root, noise)).ravel()
+    if spec.horseshoe:
+        rows, columns = spec.impact_entries
+        start["impact_local_scale"] = scales[rows] / scales[columns]
+        start["impact_global_scale"] = np.array(rng.uniform(0.1, 0.5))
+    if count := len(spec.unclassified):
+        switches = np.cumsum(rng.random((dates, count)) < 0.005, axis=0)
+        states = (switches + rng.integers(factors, size=count)) % factors
+        start["classification"] = states.astype(StickyChains.dtype)
+        start["staying_probability"] = rng.uniform(0.9, 0.999, (count, factors))
+    return start

@@ -1,5 +1,7 @@
 """From posterior draws to what the analysis reads: uncertainty, volatilities, the linear form."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -22,25 +24,42 @@ def uncertainty(posterior: xr.Dataset) -> xr.DataArray:
     return posterior["factors"].copy(data=np.exp(factors / 2))
 
 
+def classification(posterior: xr.Dataset) -> xr.DataArray:
+    kept(posterior, "classification")
+    states, factor = posterior["classification"], posterior["factor"]
+    in_block = states == xr.DataArray(np.arange(len(factor)), [factor])
+    return in_block.transpose(..., "factor").rename(unclassified="variable")
+
+
+def _own_site(spec: Spec) -> str:
+    return "idiosyncratic" if spec.idiosyncratic_volatility else "idiosyncratic_mean"
+
+
+def log_variances(spec: Spec, posterior: xr.Dataset) -> Iterator[np.ndarray]:
+    """A draw at a time, since all of them would be as large as the posterior."""
+    factors, own = kept(posterior, "factors", _own_site(spec))
+    samples, free, unclassified = factors.shape[:2], spec.free_loadings, spec.unclassified
+    estimated = kept(posterior, "loadings")[0] if len(free) else np.empty((*samples, 0))
+    states = kept(posterior, "classification")[0] if len(unclassified) else np.zeros(samples, int)
+    loadings, blocks = np.ones(spec.variables), np.tile(spec.block_of, (factors.shape[2], 1))
+    for draw in np.ndindex(samples):
+        loadings[free], blocks[:, unclassified] = estimated[draw], states[draw]
+        yield own[draw] + loadings * np.take_along_axis(factors[draw], blocks, axis=1)
+
+
 def volatility(spec: Spec, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
     """The reduced-form errors' standard deviations, or exp(eta / 2)."""
-    own_site = "idiosyncratic" if spec.idiosyncratic_volatility else "idiosyncratic_mean"
-    factors, own = kept(posterior, "factors", own_site)
+    factors, own = kept(posterior, "factors", _own_site(spec))
     samples = factors.shape[:2]
     result = np.empty((*factors.shape[:3], spec.variables))
-    result[:] = own.reshape(*samples, -1, spec.variables)
     if idiosyncratic:
-        np.exp(result, out=result)
+        np.exp(own.reshape(*samples, -1, spec.variables), out=result)
     else:
-        loadings = np.ones((*samples, spec.variables))
-        if len(spec.free_loadings):
-            loadings[..., spec.free_loadings] = kept(posterior, "loadings")[0]
-        below = kept(posterior, "impact")[0] if spec.variables > 1 else np.empty((*samples, 0))
-        impact, entries = np.eye(spec.variables), np.tril_indices(spec.variables, -1)
-        for draw in np.ndindex(samples):  # in place: the result is as large as the posterior
-            impact[entries] = below[draw]
-            common = factors[draw][:, spec.block_of] * loadings[draw]
-            result[draw] = np.exp(result[draw] + common) @ (np.linalg.inv(impact) ** 2).T
+        free = kept(posterior, "impact")[0] if spec.variables > 1 else np.empty((*samples, 0))
+        impact, entries = np.eye(spec.variables), spec.impact_entries
+        for draw, paths in zip(np.ndindex(samples), log_variances(spec, posterior), strict=True):
+            impact[entries] = free[draw]
+            result[draw] = np.exp(paths) @ (np.linalg.inv(impact) ** 2).T
     dims = ("chain", "draw", "date", "variable")
     return xr.DataArray(np.sqrt(result, out=result), {dim: posterior[dim] for dim in dims}, dims)
 

@@ -1,6 +1,7 @@
 """Blocks for the idiosyncratic volatilities and the loadings."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase
 from zoo.models.volatility_in_mean import definition
-from zoo.models.volatility_in_mean.mean_blocks import reduced_form_errors
+from zoo.models.volatility_in_mean.mean_blocks import structural_shocks
 
 PATH, MEAN = "idiosyncratic", "idiosyncratic_mean"
 PERSISTENCE, VARIANCE = "idiosyncratic_persistence", "idiosyncratic_variance"
@@ -31,10 +32,10 @@ def _regression(
     One that is not `drawn` is taken out of the residuals, and a zero regressor stands in for it.
     """
     spec = target.spec
-    own_factor = position["factors"].T[jnp.array(spec.block_of)]
+    blocks = definition.block_by_date(spec, position)
+    own_factor = jnp.take_along_axis(position["factors"], blocks, axis=1).T
     regressors = jnp.stack([jnp.ones_like(own_factor), own_factor], axis=2)
-    loadings = definition.loading_matrix(spec, position).sum(axis=1)
-    coefficients = jnp.stack([position[MEAN], loadings], axis=1)
+    coefficients = jnp.stack([position[MEAN], definition.loadings(spec, position)], axis=1)
     free = jnp.zeros(coefficients.shape, bool)
     prior = jnp.ones((2, *coefficients.shape))
     for site, rows, column in ((MEAN, slice(None), 0), ("loadings", spec.free_loadings, 1)):
@@ -42,7 +43,7 @@ def _regression(
             free = free.at[rows, column].set(True)
             prior = prior.at[:, rows, column].set(jnp.stack(target.normal_prior(site)))
     known = jnp.sum(regressors * jnp.where(free, 0.0, coefficients)[:, None], axis=2)
-    shocks = definition.impact_matrix(spec, position) @ reduced_form_errors(position, target).T
+    shocks = structural_shocks(position, target).T
     state = VolatilityState(_deviations(position).T, coefficients, position[VARIANCE])
     return state, VolatilityModel(
         shocks * jnp.exp(-known / 2),
@@ -67,7 +68,7 @@ class IdiosyncraticPaths(Block):
         def update(index: Array, state: VolatilityState, model: VolatilityModel) -> Any:
             def log_prior(variance: Array) -> Array:
                 variances = position[VARIANCE].at[index].set(variance)
-                return target.prior(VARIANCE).log_prob(variances)[index]
+                return target.log_prior(VARIANCE, variances)[index]
 
             key = jax.random.fold_in(rng_key, index)
             return kernel(key, state, model, log_prior if self.interweave else None)
@@ -117,7 +118,7 @@ class Persistence(Block):
             position[PERSISTENCE],
             _deviations(position),
             position[VARIANCE],
-            target.prior(PERSISTENCE).log_prob,
+            partial(target.log_prior, PERSISTENCE),
         )
         return Step({PERSISTENCE: persistence}, stats={"acceptance": info.acceptance_rate.mean()})
 

@@ -1,0 +1,102 @@
+"""Blocks for the impact matrix, triangular or full, and for its horseshoe."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kernels import conjugate, gaussian, horseshoe, impact_rows
+from zoo.inference.blocks import Block, Conditional, Step
+from zoo.inference.target import Position, Target
+from zoo.inference.warmup import Phase
+from zoo.models.volatility_in_mean import definition
+from zoo.models.volatility_in_mean.definition import HORSESHOE_SITES
+from zoo.models.volatility_in_mean.mean_blocks import reduced_form_errors
+from zoo.priors.symmetric_impact import RowNormal, other_columns
+
+
+def _errors_and_weights(position: Position, target: Target) -> tuple[Array, Array]:
+    weights = jnp.exp(-definition.log_variance(target.spec, position))
+    return reduced_form_errors(position, target), weights
+
+
+def _independent_prior(position: Position, target: Target) -> tuple[Array, Array]:
+    """Each entry's mean and precision, as square matrices."""
+    spec = target.spec
+    if spec.horseshoe:
+        mean, precision = jnp.zeros(()), definition.horseshoe_scale(position) ** -2
+    else:
+        mean, precision = target.normal_prior("impact")
+    entries = jnp.zeros((spec.variables, spec.variables)).at[spec.impact_entries]
+    return entries.set(mean), entries.set(precision)
+
+
+class _IndependentRows(NamedTuple):
+    rows: gaussian.Gaussian
+
+    def sample(self, rng_key: Array) -> Array:
+        keys = jax.random.split(rng_key, len(self.rows.whitened_mean))
+        return jnp.tril(jax.vmap(gaussian.Gaussian.sample)(self.rows, keys), -1)
+
+    def logdensity(self, value: Array) -> Array:
+        return jax.vmap(gaussian.Gaussian.logdensity)(self.rows, value).sum()
+
+
+def triangular_conditional(position: Position, target: Target) -> Conditional:
+    rows = conjugate.triangular_rows(
+        *_errors_and_weights(position, target), *_independent_prior(position, target)
+    )
+    below = target.spec.impact_entries
+    return Conditional(_IndependentRows(rows), lambda matrix: {"impact": matrix[below]})
+
+
+def gaussian_rows(position: Position, target: Target) -> impact_rows.GaussianRows:
+    size = target.spec.variables
+    if target.has_prior("impact", RowNormal):
+        prior = target.prior("impact")
+        embed = np.eye(size)[other_columns(size)]
+        mean = jnp.einsum("ra,rac->rc", prior.loc, embed)
+        whitener = prior.whitener @ embed
+        precision = whitener.mT @ whitener
+    else:
+        mean, diagonals = _independent_prior(position, target)
+        precision = jax.vmap(jnp.diag)(diagonals)
+    return impact_rows.gaussian_rows(*_errors_and_weights(position, target), mean, precision)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FullImpact(Block):
+    name: str = "impact"
+    method: str = "exact rows of a full matrix"
+    passes: int
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        state, _ = impact_rows.build_kernel(self.passes)(
+            rng_key,
+            impact_rows.init(definition.impact_matrix(target.spec, position)),
+            gaussian_rows(position, target),
+            len(target.data.series),
+        )
+        return Step({"impact": state.position[target.spec.impact_entries]})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Horseshoe(Block):
+    name: str = "horseshoe"
+    method: str = "inverse gamma, with auxiliary variables"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        state, _ = horseshoe.build_kernel()(
+            rng_key,
+            horseshoe.HorseshoeState(*(position[site] for site in HORSESHOE_SITES)),
+            position["impact"],
+            horseshoe.HorseshoeState(*(target.prior(site).scale for site in HORSESHOE_SITES)),
+        )
+        return Step(dict(zip(HORSESHOE_SITES, state, strict=True)))

@@ -1,0 +1,37 @@
+"""A first estimate of a VAR's error covariance that a few extreme dates cannot dominate."""
+
+import numpy as np
+
+from zoo.priors.minnesota import is_persistent, lagged, minnesota, own_residuals, residual_scales
+
+_DEGREES = 5.0
+
+
+def _student_fit(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The scatter matrix of a multivariate t, and each date's weight in it."""
+    weights = np.ones(len(errors))
+    for _ in range(30):
+        scatter = (errors.T * weights) @ errors / weights.sum()
+        distances = np.sum(errors.T * np.linalg.solve(scatter, errors.T), axis=0)
+        weights = (_DEGREES + errors.shape[1]) / (_DEGREES + distances)
+    return scatter, weights
+
+
+def typical_error_covariance(series: np.ndarray, lags: int) -> np.ndarray:
+    """From each equation's posterior mean under the Minnesota prior, with Student-t errors."""
+    prior = minnesota(residual_scales(series, lags), is_persistent(series), lags)
+    means, scales = (np.reshape(part, (series.shape[1], -1)) for part in (prior.loc, prior.scale))
+    errors = own_residuals(series, lags)
+    for _ in range(3):
+        scatter, weights = _student_fit(errors)
+        regressors, outcomes = (
+            table - np.average(table, axis=0, weights=weights)
+            for table in (lagged(series, lags), series[lags:])
+        )
+        weighted = regressors.T * weights
+        gram, errors = weighted @ regressors, outcomes - regressors @ means.T
+        for column, (scale, variance) in enumerate(zip(scales, np.diag(scatter), strict=True)):
+            precision = gram * np.outer(scale, scale) + variance * np.eye(len(gram))
+            change = scale * np.linalg.solve(precision, scale * (weighted @ errors[:, column]))
+            errors[:, column] -= regressors @ change
+    return _student_fit(errors)[0]

@@ -1,0 +1,145 @@
+"""The simulation study of Davidson, Hou and Koop (2025): section 3 and Figures 1 to 3."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+import xarray as xr
+from numpyro import handlers
+
+from zoo.analysis.responses import impulse_responses
+from zoo.data.panel import Panel
+from zoo.data.transforms import Units
+from zoo.inference.chains import Schedule
+from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
+from zoo.report import plots
+from zoo.studies import output, summaries
+
+_DATES = 600
+_BLOCKS = {"macro": [f"m{i}" for i in range(1, 11)], "financial": [f"f{i}" for i in range(1, 11)]}
+_SMALL_BLOCKS = {block: names[:3] for block, names in _BLOCKS.items()}
+_SHOWN = [name for names in _SMALL_BLOCKS.values() for name in names]
+_EFFECT_SCALES = np.array([[0.5], [0.25]])
+_LARGE = OrderInvariantVAR(
+    _BLOCKS,
+    lags=2,
+    unclassified=["u1", "u2", "u3"],
+    factor_lags=1,
+    effect_lags=1,
+    idiosyncratic_volatility=False,
+    # The design's effects are several times what the default prior allows.
+    priors={"uncertainty_effect": dist.Normal(0.0, _EFFECT_SCALES)},
+)
+_SMALL = replace(_LARGE, blocks=_SMALL_BLOCKS, unclassified=[])
+MODELS = {
+    "OI-TVC-23": _LARGE,
+    "CCM-TVC-23": replace(_LARGE, impact="triangular"),
+    "OI-6": _SMALL,
+    "CCM-6": replace(_SMALL, impact="triangular"),
+}
+
+
+def _stable_lags(size: int, rng: np.random.Generator) -> np.ndarray:
+    while True:
+        first = rng.uniform(-0.2, 0.2, (size, size))
+        np.fill_diagonal(first, rng.uniform(0, 0.6, size))
+        lags = np.stack([first, rng.normal(0, 0.1 / 2, (size, size))], axis=1)
+        companion = np.vstack([lags.reshape(size, -1), np.eye(size, 2 * size)])
+        if np.abs(np.linalg.eigvals(companion)).max() < 1:
+            return lags
+
+
+def _true_sites(size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    states = np.tile(np.array([0, 1, 1], np.int8), (_DATES, 1))
+    states[200:400, 1] = 0
+    return {
+        "impact": rng.normal(0, 0.2, size * (size - 1)),  # the paper's N(0, 0.2), read as an sd
+        "lag_coefficients": _stable_lags(size, rng),
+        "uncertainty_effect": rng.normal(0, _EFFECT_SCALES, (size, 2, 2)),
+        "factor_dynamics": 0.95 * np.eye(2)[:, None],
+        "factor_covariance": 0.05 * np.eye(2),
+        "feedback": np.zeros((2, size)),
+        "initial_factors": np.zeros((1, 2)),
+        "idiosyncratic_mean": np.zeros(size),
+        "classification": states,
+    }
+
+
+def simulate(seed: int) -> tuple[pd.DataFrame, xr.Dataset]:
+    """Data from the model function, and the truth as a posterior of one draw."""
+    rng, model = np.random.default_rng(seed), _LARGE
+    names = [*_BLOCKS["macro"], *model.unclassified, *_BLOCKS["financial"]]
+    dates = range(1 - model.lags, _DATES + 1)
+    frame = pd.DataFrame(rng.normal(size=(len(dates), len(names))), dates, names)
+    sites = _true_sites(len(names), rng)
+    with jax.enable_x64(True):
+        target = model.target(frame)
+        unobserved = replace(target, data=target.data._replace(series=None))
+        simulator = handlers.substitute(unobserved.model, jax.device_put(sites))
+        trace = handlers.trace(handlers.seed(simulator, jax.random.key(seed))).get_trace()
+    frame.iloc[model.lags :] = np.asarray(trace["series"]["value"])[:, 0]
+    sites["factors"] = np.asarray(trace["factors"]["value"])[:, 0]
+    labels = model.labels(frame)
+    truth = xr.Dataset({s: (labels.dims[s], value) for s, value in sites.items()}, labels.coords)
+    return frame, truth.expand_dims(chain=[0], draw=[0])
+
+
+def true_results(truth: xr.Dataset) -> xr.Dataset:
+    """Under the names of a fit's summary."""
+    responses = impulse_responses(
+        truth,
+        lambda draws: _LARGE.structural_form(draws, None),
+        lambda _: Units(),
+        summaries.HORIZON,
+    )
+    results = {
+        "uncertainty": _LARGE.uncertainty(truth),
+        "response": responses,
+        "probability": _LARGE.classification(truth).rename(variable="unclassified"),
+    }
+    return xr.Dataset(results).isel(chain=0, draw=0, drop=True)
+
+
+def recovery(summary: xr.Dataset, true: xr.Dataset) -> dict[str, float]:
+    median = summary["uncertainty"].sel(bound="median")
+    scores = xr.corr(median, true["uncertainty"], "date").to_series().add_suffix(" correlation")
+    band = summary["response"].drop_sel(variable=["macro factor", "financial factor"])
+    lower, upper = (band.sel(bound=bound, drop=True) for bound in ("lower", "upper"))
+    covered = (lower <= true["response"]) & (true["response"] <= upper)
+    scores["coverage of 70% bands"] = float(covered.mean())
+    if "probability" in summary:
+        chosen, actual = (table["probability"].argmax("factor") for table in (summary, true))
+        scores["classified correctly"] = float((chosen == actual).mean())
+    return scores.to_dict()
+
+
+def _draw_figures(fits: dict[str, xr.Dataset], true: xr.Dataset, folder: Path) -> None:
+    figure = plots.paths(summaries.bands(fits, "uncertainty"), "Uncertainty", None)
+    output.save(plots.mark_truth(figure, true["uncertainty"]), folder / "figure1.png")
+    for shock in _BLOCKS:
+        shown = {"shock": shock, "variable": _SHOWN}
+        bands = {name: band.sel(shown) for name, band in summaries.bands(fits, "response").items()}
+        figure = plots.responses(bands, shock, "periods", summaries.LEVEL)
+        figure = plots.mark_truth(figure, true["response"].sel(shown))
+        output.save(figure, folder / f"figure2-{shock}.png")
+    figure = plots.probabilities(fits["OI-TVC-23"]["probability"])
+    figure = plots.mark_truth(figure, true["probability"].sel(factor="macro"))
+    output.save(figure, folder / "figure3.png")
+
+
+def run(folder: Path, schedule: Schedule) -> None:
+    frame, truth = simulate(schedule.seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far from zero")  # the truth has no intercept either
+        fits = {
+            name: summaries.fit_or_reuse(name, model, Panel(frame=frame), schedule, folder)
+            for name, model in MODELS.items()
+        }
+    true = true_results(truth)
+    table = pd.DataFrame({name: recovery(summary, true) for name, summary in fits.items()})
+    output.report("Recovery of the truth", table, folder / "recovery.csv")
+    _draw_figures(fits, true, folder)

@@ -65,6 +65,7 @@ def test_a_french_file_gives_its_first_block(tmp_path):
         (FRED.replace("2/1/1959", "3/1/1959"), "skip or repeat at '3/1/1959'"),
         (FRED.replace("2/1/1959", "1/2/1959"), "skip or repeat"),
         (FRED.replace("2/1/1959", "Feb"), "'Feb' is not a date"),
+        ("A title,,\r\n" + FRED, "'Transform:' is not a date"),
         (FRED.replace("1.5", "1,5"), "has 4 cells"),
         (FRED.replace("1.5", "n/a"), "n/a"),
     ],

@@ -51,7 +51,8 @@ def _table(
 def read_fred(path: Path, frequency: str) -> tuple[pd.DataFrame, dict[str, int]]:
     """A FRED-MD ("M") or FRED-QD ("Q") file: its levels and its transformation codes."""
     header, *rows = [row for row in _rows(path) if any(row)] or [[]]
-    labelled = {row[0].lower().rstrip(":"): row[1:] for row in rows[:2] if row[0][:1].isalpha()}
+    opening = {row[0].lower().rstrip(":"): row[1:] for row in rows[:2]}
+    labelled = {label: opening[label] for label in ("factors", "transform") if label in opening}
     codes = labelled.get("transform", [])
     if len(codes) != len(header) - 1 or not all(code.isdigit() for code in codes):
         raise _damaged(path, "the row of transformation codes is missing or incomplete")

@@ -5,6 +5,7 @@ import jax
 import matplotlib
 import pytest
 from hypothesis import settings
+from invariance import compiler_optimisations
 
 # A core for each worker, or their XLA thread pools fight over both.
 if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
@@ -54,7 +55,5 @@ def compilations():
 
 @pytest.fixture
 def optimised():
-    """For the few tests that spend longer running than compiling."""
-    jax.config.update("jax_disable_most_optimizations", False)
-    yield
-    jax.config.update("jax_disable_most_optimizations", True)
+    with compiler_optimisations():
+        yield

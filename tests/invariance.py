@@ -1,7 +1,19 @@
 """Helpers that run a kernel over many independent chains and compare with exact answers."""
 
+from contextlib import contextmanager
+
 import jax
 import numpy as np
+
+
+@contextmanager
+def compiler_optimisations():
+    """They are off in most tests, which spend longer compiling than running."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", True)
 
 
 def run_many(algorithm, starts, steps, seed=0):

@@ -97,7 +97,7 @@ def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts():
     _, frame = simulated(model, dates=25)
     model = replace(model, priors={s: p for s, p in model.priors.items() if s != "impact"})
     backwards = replace(model, order=list(frame.columns[::-1]))
-    runs = [(model, "nuts", 2000), (backwards, "auto", 3000), (model, "paper", 3000)]
+    runs = [(model, "nuts", 2000), (backwards, "auto", 3000), (model, "paper", 9000)]
     reference, *others = (
         zoo.fit(own, frame, warmup=400, draws=draws, sampler=sampler, progress=False)
         for own, sampler, draws in runs

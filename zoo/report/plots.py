@@ -62,7 +62,7 @@ def _legend(figure: Figure) -> None:
     """Across the foot of the figure, if the panels hold more than one line."""
     lines, labels = figure.axes[0].get_legend_handles_labels()
     if len(lines) > 1:
-        figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
 
 
 def _date_axes(panels: list[Axes], dates: xr.DataArray) -> None:
@@ -91,12 +91,12 @@ def paths(bands: dict[str, xr.Dataset], subject: str, level: float | None) -> Fi
     return figure
 
 
-def probabilities(values: xr.DataArray) -> Figure:
+def probabilities(values: xr.DataArray, caveat: str = "") -> Figure:
     """A panel for each variable of (date, variable, factor) probabilities."""
     names, blocks = (list(values.get_index(dim)) for dim in values.dims[1:])
     shown = blocks[:1] if len(blocks) == 2 else blocks
     subject = f"the {_plain(shown[0])}" if len(shown) == 1 else "each"
-    figure, panels = _panels(names, f"Posterior probability of {subject} block")
+    figure, panels = _panels(names, f"Posterior probability of {subject} block{caveat}")
     for variable, axes in enumerate(panels):
         axes.axhline(0.5, color="0.4", linewidth=0.6)
         for block, name in enumerate(shown):

@@ -88,8 +88,8 @@ def _report(part: Part, fits: dict[str, xr.Dataset], folder: Path) -> None:
         }
         table = xr.Dataset(shares).to_dataframe()
         output.report("Classified as macro", table, folder / "classification.csv")
-        figure = plots.shade_us_recessions(plots.probabilities(probability))
-        output.save(figure, folder / "figure9.png")
+        figure = plots.probabilities(probability, summaries.caveat(fits[_MAIN]))
+        output.save(plots.shade_us_recessions(figure), folder / "figure9.png")
         return
     table = pd.DataFrame({name: findings(summary) for name, summary in fits.items()})
     output.report(f"Findings by {part}, with 70% bands", table, folder / f"{part}.csv")

@@ -126,7 +126,8 @@ def _draw_figures(fits: dict[str, xr.Dataset], true: xr.Dataset, folder: Path) -
         figure = plots.responses(bands, shock, "periods", summaries.LEVEL)
         figure = plots.mark_truth(figure, true["response"].sel(shown))
         output.save(figure, folder / f"figure2-{shock}.png")
-    figure = plots.probabilities(fits["OI-TVC-23"]["probability"])
+    main = fits["OI-TVC-23"]
+    figure = plots.probabilities(main["probability"], summaries.caveat(main))
     figure = plots.mark_truth(figure, true["probability"].sel(factor="macro"))
     output.save(figure, folder / "figure3.png")
 

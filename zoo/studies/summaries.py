@@ -77,12 +77,14 @@ def fit_or_reuse(
     return summary
 
 
+def caveat(summary: xr.Dataset) -> str:
+    """For labels, so that a figure cannot hide a fit that is not usable."""
+    return "" if summary.attrs["usable"] else " (not converged)"
+
+
 def bands(summaries: dict[str, xr.Dataset], quantity: str) -> dict[str, xr.Dataset]:
-    """By model, labelled so that a figure cannot hide a fit that has not converged."""
     return {
-        name + ("" if summary.attrs["usable"] else " (not converged)"): (
-            summary[quantity].to_dataset("bound")
-        )
+        name + caveat(summary): (summary[quantity].to_dataset("bound"))
         for name, summary in summaries.items()
     }
 

@@ -15,13 +15,18 @@ from zoo.priors.typical_errors import typical_error_covariance
 IMPACT_SPREAD = 0.6
 
 
-def _usual_log_variances(spec: Spec, series: np.ndarray) -> np.ndarray:
-    if spec.full_impact:  # every shock then has the errors' common part taken out
-        return np.log(shock_variances(typical_error_covariance(series, spec.lags)))
-    return 2 * np.log(residual_scales(series, spec.lags))
+def _shock_guesses(
+    spec: Spec, series: np.ndarray, spread: float
+) -> tuple[np.ndarray, RowNormal | None]:
+    """The shocks' usual log variances, and the prior of the impact matrix if that is full."""
+    if not spec.full_impact:
+        return 2 * np.log(residual_scales(series, spec.lags)), None
+    # Every shock then has the errors' common part taken out.
+    covariance = typical_error_covariance(series, spec.lags)
+    return np.log(shock_variances(covariance)), _full_impact(spec, covariance, spread)
 
 
-def _full_impact(spec: Spec, series: np.ndarray, spread: float) -> RowNormal:
+def _full_impact(spec: Spec, covariance: np.ndarray, spread: float) -> RowNormal:
     """A shock takes in `spread` of its own sd from other blocks, and a fifth of that from its own.
 
     The factors identify the first kind of mixing. The second has many modes on real data.
@@ -30,21 +35,21 @@ def _full_impact(spec: Spec, series: np.ndarray, spread: float) -> RowNormal:
     together = (blocks == blocks.T) & (blocks != UNCLASSIFIED) & ~np.eye(len(blocks), dtype=bool)
     counts = np.where(together, together.sum(axis=1)[:, None], (~together).sum(axis=1)[:, None])
     spreads = np.where(together, spread / 5, spread) / np.sqrt(counts)
-    return symmetric_impact(typical_error_covariance(series, spec.lags), spreads)
+    return symmetric_impact(covariance, spreads)
 
 
 def _impact_parameters(
-    spec: Spec, series: np.ndarray, impact_spread: float
+    spec: Spec, spread: np.ndarray, full_impact: RowNormal | None
 ) -> dict[str, Parameter]:
-    (rows, columns), spread = spec.impact_entries, series.std(axis=0, ddof=1)
+    rows, columns = spec.impact_entries
     units = spread[rows] / spread[columns]
     if spec.horseshoe:
         return {
             "impact_local_scale": Parameter(units.shape, dist.HalfCauchy(units)),
             "impact_global_scale": Parameter((), dist.HalfCauchy(1.0)),
         }
-    if spec.full_impact:
-        return {"impact": Parameter(units.shape, _full_impact(spec, series, impact_spread))}
+    if full_impact is not None:
+        return {"impact": Parameter(units.shape, full_impact)}
     return {"impact": Parameter(units.shape, dist.Normal(0.0, np.sqrt(10) * units))}
 
 
@@ -53,6 +58,7 @@ def parameters(
 ) -> dict[str, Parameter]:
     variables, factors = spec.variables, spec.factors
     scales, spread = residual_scales(series, spec.lags), series.std(axis=0, ddof=1)
+    log_variances, full_impact = _shock_guesses(spec, series, impact_spread)
     own_first_lag = np.zeros((factors, spec.factor_lags, factors))
     own_first_lag[:, 0] = 0.8 * np.eye(factors)
     # Ten degrees of freedom, or as many more as keep the mean finite.
@@ -66,11 +72,9 @@ def parameters(
             (variables, spec.lags, variables), minnesota(scales, is_persistent(series), spec.lags)
         ),
         "uncertainty_effect": Parameter(effect.shape(), effect),
-        **_impact_parameters(spec, series, impact_spread),
+        **_impact_parameters(spec, spread, full_impact),
         "loadings": Parameter(spec.free_loadings.shape, dist.Normal(1.0, 0.4)),
-        "idiosyncratic_mean": Parameter(
-            (variables,), dist.Normal(_usual_log_variances(spec, series), 2.0)
-        ),
+        "idiosyncratic_mean": Parameter((variables,), dist.Normal(log_variances, 2.0)),
         "factor_dynamics": Parameter(own_first_lag.shape, dist.Normal(own_first_lag, 0.2)),
         "feedback": Parameter((factors, variables), dist.Normal(0.0, 0.1 / spread)),
         "factor_covariance": Parameter(
@@ -101,7 +105,8 @@ def dispersed_start(
         return lfilter([0.2], [1, -0.9], rng.normal(size=(length, width)), axis=0)
 
     path = wander(spec.memory + dates, factors) + rng.normal(0, 0.3, factors)
-    mean = _usual_log_variances(spec, series) + rng.normal(0, 0.5, variables)
+    log_variances, law = _shock_guesses(spec, series, IMPACT_SPREAD)
+    mean = log_variances + rng.normal(0, 0.5, variables)
     dynamics = np.zeros((factors, spec.factor_lags, factors))
     dynamics[:, 0] = np.diag(rng.uniform(0.6, 0.95, factors))
     effect = rng.normal(0, 0.1, (variables, spec.effect_lags + 1, factors))
@@ -121,8 +126,7 @@ def dispersed_start(
         "initial_factors": path[: spec.memory],
         "factors": path[spec.memory :],
     }
-    if spec.full_impact:
-        law = _full_impact(spec, series, IMPACT_SPREAD)
+    if law is not None:
         noise = rng.normal(size=law.loc.shape)
         start["impact"] = (law.loc + np.einsum("rab,rb->ra", law.root, noise)).ravel()
     if spec.horseshoe:

@@ -24,6 +24,26 @@ _BLOCKS = {"macro": [f"m{i}" for i in range(1, 11)], "financial": [f"f{i}" for i
 _SMALL_BLOCKS = {block: names[:3] for block, names in _BLOCKS.items()}
 _SHOWN = [name for names in _SMALL_BLOCKS.values() for name in names]
 _EFFECT_SCALES = np.array([[0.5], [0.25]])
+_IMPACT_SCALE = 0.2  # the paper's N(0, 0.2), read as an sd
+
+
+def _design_priors(size: int) -> dict[str, dist.Distribution]:
+    """The laws that the design draws from, so that a right model's bands should be calibrated."""
+    own = np.eye(size)
+    first_lag_scale = np.where(own, 0.6, 0.4) / np.sqrt(12)  # the sds of the uniform laws
+    return {
+        "impact": dist.Normal(0.0, _IMPACT_SCALE),
+        "lag_coefficients": dist.Normal(
+            np.stack([0.3 * own, 0 * own], axis=1),
+            np.stack([first_lag_scale, np.full_like(own, 0.1 / 2)], axis=1),
+        ),
+        "uncertainty_effect": dist.Normal(0.0, _EFFECT_SCALES),
+        # The design has neither of these.
+        "idiosyncratic_mean": dist.Normal(0.0, 0.02),
+        "feedback": dist.Normal(0.0, 1e-5),
+    }
+
+
 _LARGE = OrderInvariantVAR(
     _BLOCKS,
     lags=2,
@@ -31,10 +51,10 @@ _LARGE = OrderInvariantVAR(
     factor_lags=1,
     effect_lags=1,
     idiosyncratic_volatility=False,
-    # The design's effects are several times what the default prior allows.
-    priors={"uncertainty_effect": dist.Normal(0.0, _EFFECT_SCALES)},
+    # The design's spells last 200 dates or more.
+    priors=_design_priors(23) | {"staying_probability": dist.Beta(200.0, 1.0)},
 )
-_SMALL = replace(_LARGE, blocks=_SMALL_BLOCKS, unclassified=[])
+_SMALL = replace(_LARGE, blocks=_SMALL_BLOCKS, unclassified=[], priors=_design_priors(6))
 MODELS = {
     "OI-TVC-23": _LARGE,
     "CCM-TVC-23": replace(_LARGE, impact="triangular"),
@@ -57,7 +77,7 @@ def _true_sites(size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     states = np.tile(np.array([0, 1, 1], np.int8), (_DATES, 1))
     states[200:400, 1] = 0
     return {
-        "impact": rng.normal(0, 0.2, size * (size - 1)),  # the paper's N(0, 0.2), read as an sd
+        "impact": rng.normal(0, _IMPACT_SCALE, size * (size - 1)),
         "lag_coefficients": _stable_lags(size, rng),
         "uncertainty_effect": rng.normal(0, _EFFECT_SCALES, (size, 2, 2)),
         "factor_dynamics": 0.95 * np.eye(2)[:, None],

@@ -18,8 +18,12 @@ from zoo.models.volatility_in_mean.mean_blocks import reduced_form_errors
 from zoo.priors.symmetric_impact import RowNormal, other_columns
 
 
-def _errors_and_weights(position: Position, target: Target) -> tuple[Array, Array]:
-    weights = jnp.exp(-definition.log_variance(target.spec, position))
+def _errors_and_weights(
+    position: Position, target: Target, coldness: Array | float = 1.0
+) -> tuple[Array, Array]:
+    factors = position["factors"]
+    factors = factors - (1 - coldness) * (factors - factors.mean(axis=1, keepdims=True))
+    weights = jnp.exp(-definition.log_variance(target.spec, position | {"factors": factors}))
     return reduced_form_errors(position, target), weights
 
 
@@ -53,7 +57,9 @@ def triangular_conditional(position: Position, target: Target) -> Conditional:
     return Conditional(_IndependentRows(rows), lambda matrix: {"impact": matrix[below]})
 
 
-def gaussian_rows(position: Position, target: Target) -> impact_rows.GaussianRows:
+def gaussian_rows(
+    position: Position, target: Target, coldness: Array | float = 1.0
+) -> impact_rows.GaussianRows:
     size = target.spec.variables
     if target.has_prior("impact", RowNormal):
         prior = target.prior("impact")
@@ -64,14 +70,21 @@ def gaussian_rows(position: Position, target: Target) -> impact_rows.GaussianRow
     else:
         mean, diagonals = _independent_prior(position, target)
         precision = jax.vmap(jnp.diag)(diagonals)
-    return impact_rows.gaussian_rows(*_errors_and_weights(position, target), mean, precision)
+    errors, weights = _errors_and_weights(position, target, coldness)
+    return impact_rows.gaussian_rows(errors, weights, mean, precision)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FullImpact(Block):
+    """If `tempered`, the rows see the factors' differences only gradually during warm-up.
+
+    Otherwise an unclassified row settles in whichever block it first resembles, and stays.
+    """
+
     name: str = "impact"
     method: str = "exact rows of a full matrix"
     passes: int
+    tempered: bool = False
 
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
@@ -79,7 +92,7 @@ class FullImpact(Block):
         state, _ = impact_rows.build_kernel(self.passes)(
             rng_key,
             impact_rows.init(definition.impact_matrix(target.spec, position)),
-            gaussian_rows(position, target),
+            gaussian_rows(position, target, phase.coldness if self.tempered else 1.0),
             len(target.data.series),
         )
         return Step({"impact": state.position[target.spec.impact_entries]})

@@ -68,12 +68,12 @@ _VARIANCE = Exact(
 )
 
 
-def _impact(target: Target, passes: int) -> list[Block]:
+def _impact(target: Target, passes: int, tempered: bool = False) -> list[Block]:
     spec, owns = target.spec, ("impact",)
     families = (dist.Normal, RowNormal) if spec.full_impact else (dist.Normal,)
     needs = () if spec.horseshoe else (Need("impact", families),)
     blocks: list[Block] = [
-        impact_blocks.FullImpact(owns=owns, needs=needs, passes=passes)
+        impact_blocks.FullImpact(owns=owns, needs=needs, passes=passes, tempered=tempered)
         if spec.full_impact
         else Exact(
             name="impact",
@@ -108,7 +108,8 @@ def auto(target: Target) -> list[Block]:
     sites = mean_blocks.coefficient_sites(target.spec)
     blocks = [
         mean_blocks.CoefficientsJointly(owns=sites, needs=_coefficient_needs(sites), every=every),
-        *_impact(target, passes=3),
+        # Without idiosyncratic paths, nothing softens the barriers between the blocks.
+        *_impact(target, passes=3, tempered=not target.spec.idiosyncratic_volatility),
         *_classification(target),
     ]
     if target.spec.idiosyncratic_volatility:

@@ -20,7 +20,7 @@ def main(data_sets: int = 8, default_priors: bool = False) -> None:
     for seed in range(data_sets):
         frame, truth = simulation.simulate(seed)
         fit = zoo.fit(model, frame, warmup=800, draws=400, thin=2, seed=seed)
-        scores = simulation.recovery(summarise(fit), simulation.true_results(truth))
+        scores = simulation.recovery(summarise(fit), simulation.true_results(frame, truth))
         rows.append(scores | {"usable": float(fit.diagnose(parameters=False).usable)})
     table = pd.DataFrame(rows)
     table.loc["mean"] = table.mean()

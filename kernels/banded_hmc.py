@@ -8,6 +8,7 @@ on other blocks and on warm-up, never on the current position.
 from collections.abc import Callable
 
 import jax
+import jax.numpy as jnp
 from blackjax.base import SamplingAlgorithm
 from blackjax.mcmc import hmc, integrators
 from blackjax.mcmc.hmc import HMCInfo, HMCState
@@ -17,6 +18,12 @@ from kernels import gaussian
 from kernels.algorithm import bind
 
 init = hmc.init
+
+
+def quarter_turn(step_size: Array, max_steps: int = 64) -> tuple[Array, Array]:
+    """A step size of at most one, and the number of such steps in a trajectory of pi / 2."""
+    step_size = jnp.minimum(step_size, 1.0)
+    return step_size, jnp.minimum(jnp.ceil(jnp.pi / 2 / step_size), max_steps).astype(int)
 
 
 def _kinetic_energy(mass: gaussian.Cholesky) -> Callable[..., Array]:

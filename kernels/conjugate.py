@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
@@ -85,6 +86,42 @@ def multivariate_regression(
     shift = error_precision @ outcomes.T @ regressors + prior_precision * prior_mean
     factor = gaussian.cholesky(precision + jnp.diag(prior_precision.ravel()))
     return gaussian.from_information(factor, shift.ravel())
+
+
+def _pairs(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows and columns of a lower triangle, and each entry's place among them."""
+    rows, columns = np.tril_indices(size)
+    place = np.empty((size, size), int)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    return rows, columns, place
+
+
+def dated_regression(
+    regressors: Array,
+    outcomes: Array,
+    error_precisions: Array,
+    prior_mean: Array,
+    prior_precision: Array,
+    free: np.ndarray,
+) -> gaussian.Gaussian:
+    """A system whose errors have their own (equations, equations) precision on each date.
+
+    The result is over the `free` entries of the (equations, regressors) coefficients, row by row.
+    The others are zero, and their priors are ignored.
+    """
+    first, second, equation_pair = _pairs(outcomes.shape[1])
+    left, right, regressor_pair = _pairs(regressors.shape[1])
+    # Both factors are symmetric, so a quarter of the products is enough.
+    products = regressors.T[left] * regressors.T[right]
+    sums = error_precisions[:, first, second].T @ products.T
+    equation, regressor = map(jnp.asarray, np.nonzero(free))
+    gram = sums[
+        jnp.asarray(equation_pair)[equation][:, equation],
+        jnp.asarray(regressor_pair)[regressor][:, regressor],
+    ]
+    shift = jnp.sum(error_precisions * outcomes[:, None], axis=2).T @ regressors
+    factor = gaussian.cholesky(gram + jnp.diag(prior_precision[free]))
+    return gaussian.from_information(factor, (shift + prior_precision * prior_mean)[free])
 
 
 def triangular_rows(

@@ -6,6 +6,7 @@ from itertools import product
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import tiny
 import xarray as xr
@@ -108,8 +109,8 @@ def test_one_extreme_date_hardly_moves_the_centre_of_the_prior():
 def test_identification_finds_the_pair_with_proportional_variances():
     first, second = np.random.default_rng(0).normal(size=(2, 400))
     paths = np.column_stack([first, second, first + 3])
-    coords = {"chain": [0], "draw": [0, 1], "variable": list("abc")}
-    result = identification([paths, paths], xr.Dataset(coords=coords))
+    coords = {"chain": [0], "draw": [0, 1]}
+    result = identification([paths, paths], pd.Index(list("abc")), xr.Dataset(coords=coords))
     assert result.weak_pairs == [("a", "c")]
     assert "1 of 3 pairs" in repr(result)
     ratio = np.exp(first - second)
@@ -130,7 +131,7 @@ def design():
     frame, truth = simulation.simulate(seed=0)
     with compiler_optimisations():
         fit = zoo.fit(simulation.MODELS["OI-TVC-23"], frame, **asdict(SCHEDULE))
-    return fit, simulation.recovery(summaries.summarise(fit), simulation.true_results(truth))
+    return fit, simulation.recovery(summaries.summarise(fit), simulation.true_results(frame, truth))
 
 
 @on_the_design
@@ -140,7 +141,6 @@ def test_the_designs_factors_are_recovered(design):
 
 
 @on_the_design
-@pytest.mark.xfail(reason="chains disagree on the unclassified rows: see docs/order-invariant.md")
 def test_the_designs_dates_are_classified_correctly(design):
     assert design[1]["classified correctly"] >= 0.9
 

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
-from numpyro import handlers
 
 import zoo
 from kernels.equation_by_equation import conditional
@@ -89,11 +88,8 @@ def plan(model, sampler):
 
 def simulate(key, target, given=None):
     """A draw of every site not `given`, and the target that observes the simulated series."""
-    unobserved = replace(target, data=target.data._replace(series=None))
-    trace = handlers.trace(handlers.seed(handlers.substitute(unobserved.model, given or {}), key))
-    sites = {name: site["value"] for name, site in trace.get_trace().items() if "fn" in site}
-    series = sites.pop("series")[:, 0]
-    sites["factors"] = sites["factors"][:, 0]
+    sites = target.simulate(key, given or {})
+    series = sites.pop("series")
 
     def push(lagged, row):
         return jax.numpy.concatenate([row, lagged[: -len(row)]]), lagged

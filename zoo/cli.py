@@ -10,8 +10,7 @@ import typer
 
 from zoo.errors import ConvergenceWarning, InputError, SamplingError
 from zoo.inference.chains import Schedule
-from zoo.studies import common_volatility, demo, order_invariant
-from zoo.studies.order_invariant import Part
+from zoo.studies import common_volatility, demo, endogenous, order_invariant
 
 app = typer.Typer(
     help="Vector autoregressions that measure uncertainty and its effects.",
@@ -30,6 +29,7 @@ Warmup = Annotated[int, typer.Option(help="Sweeps that tune the sampler.")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of two chains.")]
 Thin = Annotated[int, typer.Option(help="Sweeps for each kept draw.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
+_PARTS = typer.Option(help="Run only this part; repeat it for several.")
 
 
 @contextmanager
@@ -89,9 +89,7 @@ def run_common_volatility(
 def run_order_invariant(
     output: Output = Path("zoo-output/order-invariant"),
     data_dir: DataDir = None,
-    part: Annotated[
-        list[Part] | None, typer.Option(help="Run only this part; repeat it for several.")
-    ] = None,
+    part: Annotated[list[order_invariant.Part] | None, _PARTS] = None,
     warmup: Warmup = 1000,
     draws: Draws = 1000,
     thin: Thin = 10,
@@ -100,4 +98,21 @@ def run_order_invariant(
     """Davidson, Hou and Koop (2025): Figures 1 to 9. Finished fits in the folder are reused."""
     with _plain_errors():
         schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
-        order_invariant.run(output, data_dir, part or list(Part), schedule)
+        order_invariant.run(output, data_dir, part or list(order_invariant.Part), schedule)
+
+
+@replicate.command("endogenous")
+def run_endogenous(
+    output: Output = Path("zoo-output/endogenous"),
+    data_dir: DataDir = None,
+    part: Annotated[list[endogenous.Part] | None, _PARTS] = None,
+    replications: Annotated[int, typer.Option(help="Data sets in each Monte Carlo design.")] = 200,
+    warmup: Warmup = 1000,
+    draws: Draws = 2000,
+    thin: Thin = 8,
+    seed: Seed = 0,
+) -> None:
+    """Carriero, Clark and Marcellino, "Endogenous Uncertainty": Tables 1 to 3, Figures 1 to 12."""
+    with _plain_errors():
+        schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
+        endogenous.run(output, data_dir, part or list(endogenous.Part), schedule, replications)

@@ -1,19 +1,17 @@
 """The named panels."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
 
-from zoo.data import readers, sources
+from zoo.data import endogenous_panels, readers, sources
 from zoo.data.checks import check_complete
 from zoo.data.panel import Panel, standardised_panel
+from zoo.data.sources import DataDir
 from zoo.errors import require_known
 
 __all__ = ["load"]
-
-DataDir = str | os.PathLike[str] | None
 
 _DEMO_BLOCKS = {
     "macro": ["GDPC1", "PCECC96", "FPIx", "PAYEMS", "INDPRO", "UNRATE", "PCECTPI"],
@@ -85,12 +83,19 @@ _PANELS: dict[str, Callable[[DataDir], Panel]] = {
     "ccm30": _ccm30,
     "dhk42": partial(_dhk, "2021-12", "2021-10", "BOGMBASE", ["NAPMNOI"]),
     "dhk43": partial(_dhk, "2016-05", "2016-02", "AMBSL", []),
+    **{
+        f"{size}-{measure.lower()}": partial(endogenous_panels.build, size, measure)
+        for size in ("bivariate", "quarterly", "monthly")
+        for measure in ("JLN", "VXO")
+    },
 }
 
 
 def load(name: str, data_dir: DataDir = None) -> Panel:
-    """Build the panel "demo" (bundled), or "ccm30", "dhk42" or "dhk43" from publishers' files.
+    """Build the panel "demo" (bundled), or a paper's panel from its publishers' files.
 
+    Those are "ccm30", "dhk42", "dhk43", and "bivariate-", "quarterly-" or "monthly-" followed by
+    "jln" or "vxo".
     Files are looked for in `data_dir` or else ZOO_DATA_DIR, then in the user's cache.
     """
     require_known("dataset", [name], _PANELS)

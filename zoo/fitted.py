@@ -44,7 +44,8 @@ class Fit:
 
     def uncertainty(self) -> Paths:
         """The uncertainty measures, (chain, draw, date, factor)."""
-        return Paths(self.model.uncertainty(self.posterior).rename("uncertainty"))
+        draws = self.model.uncertainty_paths(self.posterior, self.data.frame)
+        return Paths(draws.rename("uncertainty"))
 
     def volatility(self, *, idiosyncratic: bool = False) -> Paths:
         """Each series' forecast-error standard deviation given the factors, or its own part.
@@ -52,7 +53,8 @@ class Fit:
         The draws are (chain, draw, date, variable), in the units of `data.frame`.
         """
         name = "idiosyncratic volatility" if idiosyncratic else "volatility"
-        return Paths(self.model.volatility(self.posterior, idiosyncratic).rename(name))
+        draws = self.model.volatility(self.posterior, self.data.frame, idiosyncratic)
+        return Paths(draws.rename(name))
 
     def classification(self) -> Classification:
         """The block of each unclassified variable on each date."""
@@ -60,7 +62,9 @@ class Fit:
 
     def identification(self) -> Identification:
         """Whether the shocks' variance paths differ enough to identify a full impact matrix."""
-        return identification(self.model.log_variances(self.posterior), self.posterior)
+        frame = self.data.frame
+        paths = self.model.log_variances(self.posterior, frame)
+        return identification(paths, frame.columns, self.posterior)
 
     def irf(
         self, horizon: int = 48, *, levels: bool = True, order: Iterable[str] | None = None
@@ -77,9 +81,8 @@ class Fit:
         ordering = None if order is None else as_names("order", order)
         draws = impulse_responses(
             self.posterior,
-            lambda batch: self.model.structural_form(batch, ordering),
+            lambda batch: self.model.responses(batch, self.data.frame, horizon, ordering),
             self.data.units_of if levels else lambda _: Units(),
-            horizon,
         )
         return Responses(draws.assign_attrs(period=self.data.period))
 
@@ -114,14 +117,15 @@ class Fit:
     @cached_property
     def _reported_mixing(self) -> pd.DataFrame:
         quantities = {}
-        if self._has(self.model.uncertainty_sites):
+        if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
             quantities["uncertainty"] = self.uncertainty().draws
-        if self._has(self.model.response_sites):
+        if self._has(self.model.response_sites(self.data.frame)):
             horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
             quantities["response"] = self.irf(horizons[-1]).draws.sel(horizon=horizons)
         if "classification" in self.posterior:
             # The last block's probability follows from the others.
             quantities["classification"] = self.classification().draws.isel(factor=slice(-1))
+        quantities |= {s: self.posterior[s] for s in self.model.reported_sites if self._has((s,))}
         return mixing_table(quantities, moments=True)
 
     @cached_property
@@ -131,10 +135,11 @@ class Fit:
     def _notes(self) -> Iterable[str]:
         if not self._has(self.model.uncertainty_sites):
             yield "The uncertainty paths were not checked: keep= left them out."
-        if not self._has(self.model.response_sites):
+        if not self._has(self.model.response_sites(self.data.frame)):
             yield "The responses were not checked: keep= left out sites that they need."
-        if "classification" in self.plan.sites and "classification" not in self.posterior:
-            yield "The classification was not checked: keep= left it out."
+        for site in ("classification", *self.model.reported_sites):
+            if site in self.plan.sites and site not in self.posterior:
+                yield f"The {site} was not checked: keep= left it out."
         for name, values in self.sample_stats.items():
             block, _, statistic = str(name).rpartition(": ")
             by_chain = np.mean(values.to_numpy(), axis=1)

@@ -19,7 +19,7 @@ from zoo.inference.target import Position, Target
 from zoo.models.base import Labels, Model
 
 
-def _checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
+def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
     if not isinstance(model, Model):
         raise InputError(
             "The first argument must be a model, such as zoo.CommonVolatilityVAR(blocks=...), "
@@ -29,7 +29,9 @@ def _checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
     return replace(panel, frame=model.select(panel))
 
 
-def _plan(model: Model, target: Target, sampler: str | Plan, warmup: int) -> Plan:
+def choose_plan(model: Model, target: Target, sampler: str | Plan, warmup: int) -> Plan:
+    if not isinstance(sampler, Plan):
+        require_known("sampler", [sampler], ["auto", "paper", "nuts"])
     sites = target.latent_sites()
     if isinstance(sampler, Plan):
         plan = sampler
@@ -44,9 +46,9 @@ def _plan(model: Model, target: Target, sampler: str | Plan, warmup: int) -> Pla
 def make_plan(model: Model, data: Panel | pd.DataFrame, sampler: str = "auto") -> Plan:
     """The plan that `fit` would run for "auto" or "paper", to read or to edit."""
     require_known("sampler", [sampler], ["auto", "paper"])
-    frame = _checked_panel(model, data).frame
+    frame = checked_panel(model, data).frame
     with jax.enable_x64(True):
-        return _plan(model, model.target(frame), sampler, warmup=0)
+        return choose_plan(model, model.target(frame), sampler, warmup=0)
 
 
 def _inside_priors(position: Position, target: Target, rng: np.random.Generator) -> Position:
@@ -65,6 +67,34 @@ def _labelled(arrays: dict[str, np.ndarray], labels: Labels, schedule: Schedule)
     used = {dim for dims, _ in variables.values() for dim in dims}
     coords = {"chain": np.arange(schedule.chains), "draw": np.arange(schedule.draws)}
     return xr.Dataset(variables, coords | {d: v for d, v in labels.coords.items() if d in used})
+
+
+def sample(
+    model: Model,
+    panel: Panel,
+    plan: Plan,
+    schedule: Schedule,
+    keep: tuple[str, ...],
+    progress: bool = False,
+) -> Fit:
+    """For a checked panel and plan. It does not judge the result."""
+    with jax.enable_x64(True):
+        target = model.target(panel.frame)
+
+        def initial_position(rng: np.random.Generator) -> Position:
+            start = model.dispersed_start(panel.frame, rng)
+            return _inside_priors({s: jax.device_put(start[s]) for s in plan.sites}, target, rng)
+
+        run = run_chains(plan, target, initial_position, schedule, tuple(sorted(keep)), progress)
+    labels = model.labels(panel.frame)
+    return Fit(
+        model=model,
+        data=panel,
+        plan=plan,
+        posterior=_labelled(run.draws, labels, schedule),
+        sample_stats=_labelled(run.stats, labels, schedule),
+        seconds=run.seconds,
+    )
 
 
 def fit(
@@ -95,31 +125,14 @@ def fit(
         progress: Whether to show a progress bar.
     """
     schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
-    if not isinstance(sampler, Plan):
-        require_known("sampler", [sampler], ["auto", "paper", "nuts"])
-    panel = _checked_panel(model, data)
+    panel = checked_panel(model, data)
     with jax.enable_x64(True):
-        target = model.target(panel.frame)
-        plan = _plan(model, target, sampler, warmup)
-        keep = plan.sites if keep is None else as_names("keep", keep)
-        if not keep:
-            raise InputError("keep is empty. Name at least one site, or leave it out to keep all.")
-        require_known("site in keep", keep, plan.sites)
-
-        def initial_position(rng: np.random.Generator) -> Position:
-            start = model.dispersed_start(panel.frame, rng)
-            return _inside_priors({s: jax.device_put(start[s]) for s in plan.sites}, target, rng)
-
-        run = run_chains(plan, target, initial_position, schedule, tuple(sorted(keep)), progress)
-    labels = model.labels(panel.frame)
-    result = Fit(
-        model=model,
-        data=panel,
-        plan=plan,
-        posterior=_labelled(run.draws, labels, schedule),
-        sample_stats=_labelled(run.stats, labels, schedule),
-        seconds=run.seconds,
-    )
+        plan = choose_plan(model, model.target(panel.frame), sampler, warmup)
+    keep = plan.sites if keep is None else as_names("keep", keep)
+    if not keep:
+        raise InputError("keep is empty. Name at least one site, or leave it out to keep all.")
+    require_known("site in keep", keep, plan.sites)
+    result = sample(model, panel, plan, schedule, keep, progress)
     if not (diagnosis := result.diagnose(parameters=False)).converged:
         warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=2)
     return result

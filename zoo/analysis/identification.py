@@ -60,7 +60,9 @@ class Identification(Result):
         return plots.pairs(self.rotation_error, _LARGEST_ERROR)
 
 
-def identification(log_variances: Iterable[np.ndarray], posterior: xr.Dataset) -> Identification:
+def identification(
+    log_variances: Iterable[np.ndarray], names: pd.Index, posterior: xr.Dataset
+) -> Identification:
     """From each draw's (dates, shocks) log variances, in the order of chain and draw.
 
     The verdict reads their posterior mean. Single draws would flatter it: a prior that gives every
@@ -68,7 +70,6 @@ def identification(log_variances: Iterable[np.ndarray], posterior: xr.Dataset) -
     """
     log_variances = iter(log_variances)
     head = next(log_variances)  # a site that keep= left out is reported here
-    names = posterior.get_index("variable")
     first, second = np.triu_indices(len(names), 1)
     spreads, total = [], np.zeros_like(head)
     for paths in chain([head], log_variances):

@@ -1,4 +1,4 @@
-"""Impulse responses, for any model that has a linear structural form."""
+"""Impulse responses: those of a linear structural form, and any model's in the data's units."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -32,6 +32,16 @@ def propagate(form: StructuralForm, horizon: int) -> np.ndarray:
     return np.stack(responses, axis=1)
 
 
+class ResponseBatch(NamedTuple):
+    values: np.ndarray  # (draw, horizon + 1, variable, shock)
+    variables: list[str]
+    shocks: list[str]
+
+
+def linear_responses(form: StructuralForm, horizon: int) -> ResponseBatch:
+    return ResponseBatch(propagate(form, horizon), form.variables, form.shocks)
+
+
 def to_levels(responses: np.ndarray, units: Sequence[Units]) -> np.ndarray:
     """Undo each variable's standardisation and differences; logs become percent. In place."""
     for variable, unit in enumerate(units):
@@ -43,26 +53,25 @@ def to_levels(responses: np.ndarray, units: Sequence[Units]) -> np.ndarray:
 
 def impulse_responses(
     posterior: xr.Dataset,
-    structural_form: Callable[[xr.Dataset], StructuralForm],
+    respond: Callable[[xr.Dataset], ResponseBatch],
     units_of: Callable[[str], Units],
-    horizon: int,
 ) -> xr.DataArray:
     """(chain, draw, horizon, variable, shock), a batch of draws at a time."""
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    form = structural_form(posterior.isel(chain=0, draw=[0]))
-    units = [units_of(name) for name in form.variables]
-    values = np.empty((chains, draws, horizon + 1, *form.impact.shape[1:]))
+    first = respond(posterior.isel(chain=0, draw=[0]))
+    units = [units_of(name) for name in first.variables]
+    values = np.empty((chains, draws, *first.values.shape[1:]))
     for chain in range(chains):
         for start in range(0, draws, _BATCH_DRAWS):
             batch = slice(start, start + _BATCH_DRAWS)
-            form = structural_form(posterior.isel(chain=chain, draw=batch))
-            values[chain, batch] = to_levels(propagate(form, horizon), units)
+            responses = respond(posterior.isel(chain=chain, draw=batch))
+            values[chain, batch] = to_levels(responses.values, units)
     coords = {
         "chain": posterior["chain"].to_numpy(),
         "draw": posterior["draw"].to_numpy(),
-        "horizon": np.arange(horizon + 1),
-        "variable": form.variables,
-        "shock": form.shocks,
+        "horizon": np.arange(values.shape[2]),
+        "variable": first.variables,
+        "shock": first.shocks,
     }
-    responses = xr.DataArray(values, coords, tuple(coords), name="response")
-    return responses.assign_coords(in_percent=("variable", [unit.in_percent for unit in units]))
+    labelled = xr.DataArray(values, coords, tuple(coords), name="response")
+    return labelled.assign_coords(in_percent=("variable", [unit.in_percent for unit in units]))

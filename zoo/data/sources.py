@@ -8,7 +8,10 @@ from platformdirs import user_cache_path
 
 from zoo.errors import InputError
 
+DataDir = str | os.PathLike[str] | None
+
 BUNDLED_QUARTERLY = Path(__file__).parent / "bundled" / "us_quarterly.csv"
+_FRED = "https://www.stlouisfed.org/research/economists/mccracken/fred-databases"
 
 
 class Source(NamedTuple):
@@ -17,8 +20,7 @@ class Source(NamedTuple):
 
 
 def fred_md(vintage: str) -> Source:
-    page = "https://www.stlouisfed.org/research/economists/mccracken/fred-databases"
-    return Source(f"fred_md/{vintage}.csv", f"the FRED-MD historical vintages at {page}")
+    return Source(f"fred_md/{vintage}.csv", f"the FRED-MD historical vintages at {_FRED}")
 
 
 def french(name: str) -> Source:
@@ -31,10 +33,13 @@ def uncertainty_index(kind: str) -> Source:
     return Source(f"jln_lmn/2018-02/{kind}UncertaintyToCirculate.csv", page)
 
 
+FRED_QD = Source(
+    "fred_qd/FRED-QD_to_2021Q4.csv", f"a FRED-QD vintage that ends in 2021, at {_FRED}"
+)
 HOUSE_PRICES = Source("shiller/Fig3-1.xls", "US home prices at https://shillerdata.com/")
 
 
-def locate(sources: list[Source], data_dir: str | os.PathLike[str] | None) -> list[Path]:
+def locate(sources: list[Source], data_dir: DataDir) -> list[Path]:
     """Find each file in `data_dir` or else ZOO_DATA_DIR, then in the user's cache."""
     chosen = data_dir or os.environ.get("ZOO_DATA_DIR")
     folders = [Path(chosen).expanduser()] if chosen else []

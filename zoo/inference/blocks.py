@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
 from jax import Array
 
-from kernels import metropolis
+from kernels import banded_hmc, gaussian, metropolis
 from zoo.inference.target import Position, Target
+from zoo.inference.unconstrained import Unconstrained
 from zoo.inference.warmup import Phase, StepSize
+
+_REFRESH = 5  # warm-up sweeps between Hessians
 
 
 class Need(NamedTuple):
@@ -18,6 +23,10 @@ class Need(NamedTuple):
 
     site: str
     families: tuple[type, ...]
+
+
+def normal_needs(*sites: str) -> tuple[Need, ...]:
+    return tuple(Need(site, (dist.Normal,)) for site in sites)
 
 
 class Step(NamedTuple):
@@ -63,12 +72,19 @@ class Exact(Block):
     """A draw from a closed-form conditional."""
 
     conditional: Callable[[Position, Target], Conditional]
+    every: int = 1  # sweeps; where other blocks mix more slowly, a costly one can wait
 
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
-        distribution, unpack = self.conditional(position, target)
-        return Step(unpack(distribution.sample(rng_key)))
+        def draw() -> Position:
+            distribution, unpack = self.conditional(position, target)
+            return unpack(distribution.sample(rng_key))
+
+        if self.every == 1:
+            return Step(draw())
+        current = {site: position[site] for site in self.owns}
+        return Step(jax.lax.cond(phase.sweep % self.every == 0, draw, lambda: current))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,3 +112,50 @@ class GroupMove(Block):
         updates, info = metropolis.accept(accept_key, gain + log_jacobian, moved, current)
         rate = info.acceptance_rate
         return Step(updates, tuning.tuned(phase, rate, 0.35), {"acceptance": rate})
+
+
+class RidgeTuning(NamedTuple):
+    step_size: StepSize
+    information: Array  # minus the Hessian, averaged over warm-up
+
+
+@dataclass(frozen=True, kw_only=True)
+class RidgeHMC(Block):
+    """An extra move: HMC in a few coordinates that carry many sites along.
+
+    `chart` gives those coordinates. What it holds fixed must be the same from any of its points.
+    The metric is their curvature: their variance over warm-up would be that of the marginal,
+    which is far wider than the conditional that this block samples.
+    """
+
+    chart: Callable[[Position, Target], Unconstrained]
+
+    def init(self, position: Position, target: Target) -> RidgeTuning:
+        size = self.chart(position, target).point.size
+        return RidgeTuning(StepSize.starting_at(0.2), len(target.data.lagged) * jnp.eye(size))
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: RidgeTuning, target: Target, phase: Phase
+    ) -> Step:
+        free = self.chart(position, target)
+
+        def refreshed() -> Array:
+            values, vectors = jnp.linalg.eigh(jax.hessian(free.logdensity)(free.point))
+            weight = 1 - phase.memory**_REFRESH
+            return (1 - weight) * tuning.information + weight * (vectors * abs(values)) @ vectors.T
+
+        is_due = phase.adapting & (phase.sweep % _REFRESH == _REFRESH - 1)
+        information = jax.lax.cond(is_due, refreshed, lambda: tuning.information)
+        step_size, steps = banded_hmc.quarter_turn(tuning.step_size.value(phase))
+        state, info = banded_hmc.build_kernel()(
+            rng_key,
+            banded_hmc.init(free.point, free.logdensity),
+            free.logdensity,
+            gaussian.cholesky(information),
+            step_size,
+            steps,
+        )
+        tuning = RidgeTuning(tuning.step_size.tuned(phase, info.acceptance_rate, 0.85), information)
+        # A divergence only wastes the move: the sites' owners still reach every region.
+        stats = {"acceptance": info.acceptance_rate, "steps": steps}
+        return Step(free.constrain(state.position), tuning, stats)

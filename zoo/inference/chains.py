@@ -55,7 +55,7 @@ class Run(NamedTuple):
 
 
 @contextmanager
-def _progress_bar(total: int, show: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int | None, show: bool) -> Iterator[Callable[[int], None]]:
     columns = (
         bars.TextColumn("{task.description}"),
         bars.BarColumn(),
@@ -127,7 +127,7 @@ def run_chains(
                 report(size * thin)
                 size = max(1, int(size * _CHUNK_SECONDS / (time.perf_counter() - clock)))
 
-    with _progress_bar(schedule.chains * schedule.sweeps, progress) as report:
+    with progress_bar(schedule.chains * schedule.sweeps, progress) as report:
         _, empty = advance(states[0], 0, 1)
         shape = (schedule.chains, schedule.draws)
         kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[1:], rows.dtype), empty)

@@ -1,6 +1,7 @@
 """The compiled loop. One program serves warm-up and sampling, at any length and thinning."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -93,14 +94,22 @@ def _advance(
     return state, chunk
 
 
+_WANTED_OPTIONS = {
+    # XLA's older CPU code generator builds a sweep in less time and about half the memory.
+    "xla_cpu_use_fusion_emitters": False,
+    # jaxlib 0.10.2 can return garbage where it fuses a matrix product into a sum.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
+
+
 @cache
-def compiler_options() -> dict[str, bool]:
-    """XLA's older CPU code generator builds a sweep in less time and about half the memory."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: 0, compiler_options=options)()
-    except jax.errors.JaxRuntimeError:  # this XLA has no such option
-        return {}
+def compiler_options() -> dict[str, Any]:
+    """For every program whose results users see. An XLA that lacks an option goes without it."""
+    options = {}
+    for name, value in _WANTED_OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0, compiler_options={name: value})()
+            options[name] = value
     return options
 
 

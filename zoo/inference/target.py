@@ -1,8 +1,8 @@
 """A NumPyro model bound to its data and priors: the posterior that every block samples."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,11 @@ from numpyro.infer.util import log_density
 from zoo.priors.sites import elementwise
 
 Position = dict[str, Array]
+
+
+class Data(NamedTuple):
+    lagged: Array  # (dates, lags * variables), the most recent lag first
+    series: Array | None  # (dates, variables); None to simulate onwards from lagged[0]
 
 
 @jax.tree_util.register_dataclass
@@ -42,16 +47,31 @@ class Target:
     def trace(self, position: Position) -> dict[str, Any]:
         return handlers.trace(handlers.substitute(self.model, position)).get_trace()
 
-    def latent_sites(self) -> tuple[str, ...]:
-        names: list[str] = []
+    def simulate(self, rng_key: Array, given: Position) -> Position:
+        """Every site, "series" included, drawn from the model unless it is `given`.
+
+        The series run on from the first row of lags. A model draws unobserved dates one at a time.
+        """
+        unobserved = replace(self, data=self.data._replace(series=None))
+        model = handlers.seed(handlers.substitute(unobserved.model, given), rng_key)
+        trace = handlers.trace(model).get_trace()
+        return {name: trace[name]["value"].reshape(s.shape) for name, s in self.shapes().items()}
+
+    def shapes(self) -> dict[str, jax.ShapeDtypeStruct]:
+        """Of every site, in the model's order."""
+        shapes = {}
 
         def record(target: Target) -> None:
             trace = handlers.trace(handlers.seed(target.model, 0)).get_trace()
-            samples = [site for site in trace.values() if site["type"] == "sample"]
-            names.extend(site["name"] for site in samples if not site["is_observed"])
+            for name, site in trace.items():
+                if site["type"] == "sample":
+                    shapes[name] = jax.ShapeDtypeStruct(site["value"].shape, site["value"].dtype)
 
         jax.eval_shape(record, self)
-        return tuple(names)
+        return shapes
+
+    def latent_sites(self) -> tuple[str, ...]:
+        return tuple(site for site in self.shapes() if site != "series")
 
     def prior(self, site: str) -> Any:
         """The very distribution that the model function samples `site` from, unwrapped."""

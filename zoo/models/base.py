@@ -1,5 +1,6 @@
 """What the engine and the analysis ask of a model."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.responses import StructuralForm
+from zoo.analysis.responses import ResponseBatch
 from zoo.data.panel import Panel
 from zoo.errors import InputError
 from zoo.inference.blocks import Block, Exact
 from zoo.inference.target import Target
+from zoo.priors.minnesota import residual_scales
 
 
 class Labels(NamedTuple):
@@ -23,8 +25,8 @@ class Labels(NamedTuple):
 class Model(ABC):
     """The methods are the engine's interface, not the user's."""
 
-    uncertainty_sites: tuple[str, ...]
-    response_sites: tuple[str, ...]
+    uncertainty_sites: tuple[str, ...] = ()  # none if uncertainty is observed
+    reported_sites: tuple[str, ...] = ()  # parameters that users read, and so the verdict judges
 
     @abstractmethod
     def select(self, panel: Panel) -> pd.DataFrame:
@@ -50,11 +52,13 @@ class Model(ABC):
     def labels(self, frame: pd.DataFrame) -> Labels: ...
 
     @abstractmethod
-    def uncertainty(self, posterior: xr.Dataset) -> xr.DataArray:
+    def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         """(chain, draw, date, factor)."""
 
     @abstractmethod
-    def volatility(self, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
+    def volatility(
+        self, posterior: xr.Dataset, frame: pd.DataFrame, idiosyncratic: bool
+    ) -> xr.DataArray:
         """(chain, draw, date, variable), in the units that the model sees."""
 
     def classification(self, posterior: xr.Dataset) -> xr.DataArray:
@@ -65,14 +69,44 @@ class Model(ABC):
         )
 
     @abstractmethod
-    def log_variances(self, posterior: xr.Dataset) -> Iterator[np.ndarray]:
-        """Each draw's (date, variable) log variances of the structural shocks."""
+    def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
+        """Each draw's (date, column of the frame) log variances of the structural shocks."""
 
     @abstractmethod
-    def structural_form(
-        self, posterior: xr.Dataset, order: tuple[str, ...] | None
-    ) -> StructuralForm:
+    def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def responses(
+        self,
+        posterior: xr.Dataset,
+        frame: pd.DataFrame,
+        horizon: int,
+        order: tuple[str, ...] | None,
+    ) -> ResponseBatch:
         """For a posterior with the one leading dimension "draw"."""
+
+
+def checked_priors(priors: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy, so that editing the argument later cannot change what a fit means."""
+    if not isinstance(priors, Mapping):
+        raise InputError("priors must map site names to NumPyro distributions.")
+    return dict(priors)
+
+
+def check_regression(frame: pd.DataFrame, lags: int, intercept: bool) -> None:
+    exact = residual_scales(frame.to_numpy(), lags) < 1e-8 * frame.std()
+    for name in frame.columns[exact]:
+        raise InputError(
+            f"Column {name!r} is predicted exactly by its own lags, like a trend or a "
+            "seasonal dummy, so it has no volatility. Leave it out."
+        )
+    off_centre = list(frame.columns[frame.mean().abs() > 0.5 * frame.std()])
+    if off_centre and not intercept:
+        warnings.warn(
+            f"{off_centre} are far from zero on average and the model has no intercept, so "
+            "other terms will have to stand in for one. Demean them or pass intercept=True.",
+            stacklevel=4,
+        )
 
 
 def date_labels(index: pd.Index) -> pd.Index:

@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 from kernels import autoregression, hidden_markov
 
 
-class _Path(dist.Distribution):
+class DatedDistribution(dist.Distribution):
     support = constraints.real_matrix
 
     def _from_noise(self, noise: Array) -> Array:
@@ -20,7 +20,7 @@ class _Path(dist.Distribution):
         return jnp.vectorize(self._from_noise, signature="(t,w)->(t,w)")(noise)
 
 
-class StationaryAR1(_Path):
+class StationaryAR1(DatedDistribution):
     """Independent AR(1) columns, each started from its stationary law."""
 
     pytree_data_fields = ("level", "persistence", "innovation_variance")
@@ -44,7 +44,7 @@ class StationaryAR1(_Path):
         return -0.5 * jnp.sum(fit + volume - jnp.log1p(-(self.persistence**2)))
 
 
-class GaussianVAR(_Path):
+class GaussianVAR(DatedDistribution):
     """x_t = drift_t + sum_i coefficients[:, i] x_{t-1-i} + N(0, covariance), after `initial`."""
 
     pytree_data_fields = ("initial", "coefficients", "drift", "covariance")
@@ -74,7 +74,7 @@ class GaussianVAR(_Path):
         return -0.5 * (fit + len(value) * volume)
 
 
-class StructuralNormal(_Path):
+class StructuralNormal(DatedDistribution):
     """impact (y_t - centre_t) has independent entries with the given log variances."""
 
     pytree_data_fields = ("centre", "impact", "log_variance")

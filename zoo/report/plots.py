@@ -3,12 +3,14 @@
 import math
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.stats import gaussian_kde
 
 # The NBER's peaks and troughs of US activity.
 RECESSIONS = (
@@ -136,6 +138,33 @@ def responses(bands: dict[str, xr.Dataset], shock: str | None, period: str, leve
             axes.set_ylabel("percent", fontsize="small")
     for axes in panels[-_columns(len(panels)) :]:
         axes.set_xlabel(f"{period} after the shock", fontsize="small")
+    _legend(figure)
+    return figure
+
+
+def pooled(draws: xr.DataArray) -> pd.DataFrame:
+    """(chain, draw, name) draws, with a column for each name."""
+    return pd.DataFrame(draws.data.reshape(-1, draws.shape[2]), columns=draws[draws.dims[2]])
+
+
+def densities(samples: dict[str, pd.DataFrame], title: str, marks: pd.Series) -> Figure:
+    """A panel for each column of any of the named samples, with a dashed line at its mark."""
+    names = list(dict.fromkeys(name for table in samples.values() for name in table))
+    figure, panels = _panels(names, title)
+    for name, axes in zip(names, panels, strict=True):
+        for index, (label, table) in enumerate(samples.items()):
+            x, height = np.empty((2, 0))
+            if name in table and table[name].nunique() > 1:
+                low, high = table[name].quantile([0.002, 0.998])
+                x = np.linspace(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low, 200)
+                height = gaussian_kde(table[name])(x)
+            axes.plot(x, height, color=f"C{index}", linewidth=1.1, label=_plain(label))
+        if name in marks.dropna():
+            axes.axvline(marks[name], color="black", linewidth=0.9, linestyle="--")
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.set(yticks=[], ylim=(0, None))
+        axes.margins(x=0.03)
+        axes.spines["left"].set_visible(False)
     _legend(figure)
     return figure
 

@@ -9,7 +9,6 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
-from numpyro import handlers
 
 from zoo.analysis.responses import impulse_responses
 from zoo.data.panel import Panel
@@ -97,27 +96,23 @@ def simulate(seed: int) -> tuple[pd.DataFrame, xr.Dataset]:
     frame = pd.DataFrame(rng.normal(size=(len(dates), len(names))), dates, names)
     sites = _true_sites(len(names), rng)
     with jax.enable_x64(True):
-        target = model.target(frame)
-        unobserved = replace(target, data=target.data._replace(series=None))
-        simulator = handlers.substitute(unobserved.model, jax.device_put(sites))
-        trace = handlers.trace(handlers.seed(simulator, jax.random.key(seed))).get_trace()
-    frame.iloc[model.lags :] = np.asarray(trace["series"]["value"])[:, 0]
-    sites["factors"] = np.asarray(trace["factors"]["value"])[:, 0]
+        drawn = model.target(frame).simulate(jax.random.key(seed), jax.device_put(sites))
+    frame.iloc[model.lags :] = np.asarray(drawn["series"])
+    sites["factors"] = np.asarray(drawn["factors"])
     labels = model.labels(frame)
     truth = xr.Dataset({s: (labels.dims[s], value) for s, value in sites.items()}, labels.coords)
     return frame, truth.expand_dims(chain=[0], draw=[0])
 
 
-def true_results(truth: xr.Dataset) -> xr.Dataset:
+def true_results(frame: pd.DataFrame, truth: xr.Dataset) -> xr.Dataset:
     """Under the names of a fit's summary."""
     responses = impulse_responses(
         truth,
-        lambda draws: _LARGE.structural_form(draws, None),
+        lambda draws: _LARGE.responses(draws, frame, summaries.HORIZON, None),
         lambda _: Units(),
-        summaries.HORIZON,
     )
     results = {
-        "uncertainty": _LARGE.uncertainty(truth),
+        "uncertainty": _LARGE.uncertainty_paths(truth, frame),
         "response": responses,
         "probability": _LARGE.classification(truth).rename(variable="unclassified"),
     }
@@ -160,7 +155,7 @@ def run(folder: Path, schedule: Schedule) -> None:
             name: summaries.fit_or_reuse(name, model, Panel(frame=frame), schedule, folder)
             for name, model in MODELS.items()
         }
-    true = true_results(truth)
+    true = true_results(frame, truth)
     table = pd.DataFrame({name: recovery(summary, true) for name, summary in fits.items()})
     output.report("Recovery of the truth", table, folder / "recovery.csv")
     _draw_figures(fits, true, folder)

@@ -21,8 +21,8 @@ def prepare(folder: Path) -> None:
         ) from error
 
 
-def report(title: str, table: pd.DataFrame, path: Path) -> None:
-    print(f"\n{title}\n{table.round(2).to_string()}", flush=True)
+def report(title: str, table: pd.DataFrame, path: Path, digits: int = 2) -> None:
+    print(f"\n{title}\n{table.round(digits).to_string()}", flush=True)
     table.to_csv(path)
 
 

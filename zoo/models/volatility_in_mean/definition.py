@@ -16,7 +16,6 @@ s   classification (of the unclassified variables)        p    staying_probabili
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +25,7 @@ from jax import Array
 from numpyro.contrib.control_flow import scan
 
 from kernels import banded
-from zoo.inference.target import Position
+from zoo.inference.target import Data, Position
 from zoo.models.distributions import GaussianVAR, StationaryAR1, StickyChains, StructuralNormal
 
 UNCLASSIFIED = -1
@@ -75,11 +74,6 @@ class Spec:
         """The rows and the columns of the free entries."""
         size = self.variables
         return np.nonzero(1 - np.eye(size) if self.full_impact else np.tri(size, k=-1))
-
-
-class Data(NamedTuple):
-    lagged: Array  # (dates, lags * variables), the most recent lag first
-    series: Array | None  # (dates, variables); None to simulate onwards from lagged[0]
 
 
 def impact_matrix(spec: Spec, sites: Position) -> Array:

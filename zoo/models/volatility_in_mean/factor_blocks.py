@@ -28,8 +28,6 @@ from zoo.models.volatility_in_mean.factor_path import PathConditional, path_cond
 PATH_SITES = ("initial_factors", "factors")
 NORMAL_START = (Need("initial_factors", (dist.Normal,)),)
 
-_MAX_LEAPFROG_STEPS = 64
-
 
 def path_sites(path: Array, target: Target) -> Position:
     return dict(zip(PATH_SITES, jnp.split(path, [target.spec.memory]), strict=True))
@@ -98,8 +96,7 @@ class FactorsByHMC(_PathBlock):
         bands = conditional.prior_precision() + conditional.likelihood_curvature(
             tuning.typical_path
         )
-        step_size = jnp.minimum(tuning.step_size.value(phase), 1.0)
-        steps = jnp.minimum(jnp.ceil(jnp.pi / 2 / step_size), _MAX_LEAPFROG_STEPS).astype(int)
+        step_size, steps = banded_hmc.quarter_turn(tuning.step_size.value(phase))
         state, info = banded_hmc.build_kernel()(
             rng_key,
             banded_hmc.init(stacked.point, logdensity),

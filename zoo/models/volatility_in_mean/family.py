@@ -1,6 +1,5 @@
 """What the common-volatility and the order-invariant VAR share."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,15 +9,15 @@ import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.responses import StructuralForm
+from zoo.analysis.responses import ResponseBatch, linear_responses
 from zoo.data.checks import checked_columns
 from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_count
 from zoo.inference.blocks import Block, Exact
-from zoo.inference.target import Target
-from zoo.models.base import Labels, Model, date_labels
+from zoo.inference.target import Data, Target
+from zoo.models.base import Labels, Model, check_regression, checked_priors, date_labels
 from zoo.models.volatility_in_mean import definition, plans, priors, structure
-from zoo.priors.minnesota import lagged, residual_scales
+from zoo.priors.minnesota import lagged
 from zoo.priors.sites import Parameter, choose_priors
 
 _DIMS = {
@@ -54,7 +53,6 @@ class VolatilityInMean(Model):
     priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
 
     uncertainty_sites = ("factors",)
-    response_sites = structure.RESPONSE_SITES
 
     def __post_init__(self) -> None:
         if not isinstance(self.blocks, Mapping) or not self.blocks:
@@ -66,11 +64,9 @@ class VolatilityInMean(Model):
         for name, members in blocks.items():
             if not members:
                 raise InputError(f"The block {name!r} is empty. Give it columns or remove it.")
-        if not isinstance(self.priors, Mapping):
-            raise InputError("priors must map site names to NumPyro distributions.")
         # Copies, so that editing the arguments later cannot change what a fit means.
         object.__setattr__(self, "blocks", blocks)
-        object.__setattr__(self, "priors", dict(self.priors))
+        object.__setattr__(self, "priors", checked_priors(self.priors))
         as_names("blocks", [name for members in blocks.values() for name in members])
         for name, minimum in (("lags", 1), ("factor_lags", 1), ("effect_lags", 0)):
             require_count(name, getattr(self, name), minimum)
@@ -99,19 +95,7 @@ class VolatilityInMean(Model):
         # After the lags: enough dates for each series' autoregression and for a full covariance.
         dates = max(spec.lags, spec.variables, spec.memory) + 10
         frame = checked_columns(panel.frame, self._variables, spec.lags + dates)
-        exact = residual_scales(frame.to_numpy(), spec.lags) < 1e-8 * frame.std()
-        for name in frame.columns[exact]:
-            raise InputError(
-                f"Column {name!r} is predicted exactly by its own lags, like a trend or a "
-                "seasonal dummy, so it has no volatility. Leave it out."
-            )
-        off_centre = list(frame.columns[frame.mean().abs() > 0.5 * frame.std()])
-        if off_centre and not self.intercept:
-            warnings.warn(
-                f"{off_centre} are far from zero on average and the model has no intercept, so "
-                "the factors will have to stand in for one. Demean them or pass intercept=True.",
-                stacklevel=3,
-            )
+        check_regression(frame, spec.lags, spec.intercept)
         return frame
 
     def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
@@ -119,7 +103,7 @@ class VolatilityInMean(Model):
 
     def target(self, frame: pd.DataFrame) -> Target:
         spec, series = self._spec, frame.to_numpy()
-        data = definition.Data._make([lagged(series, spec.lags), series[spec.lags :]])
+        data = Data._make([lagged(series, spec.lags), series[spec.lags :]])
         chosen = choose_priors(self._parameters(series), self.priors)
         return Target(definition.model, spec, data, chosen)
 
@@ -158,10 +142,12 @@ class VolatilityInMean(Model):
         }
         return Labels(_DIMS, coords)
 
-    def uncertainty(self, posterior: xr.Dataset) -> xr.DataArray:
+    def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         return structure.uncertainty(posterior)
 
-    def volatility(self, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
+    def volatility(
+        self, posterior: xr.Dataset, frame: pd.DataFrame, idiosyncratic: bool
+    ) -> xr.DataArray:
         return structure.volatility(self._spec, posterior, idiosyncratic)
 
     def classification(self, posterior: xr.Dataset) -> xr.DataArray:
@@ -169,10 +155,17 @@ class VolatilityInMean(Model):
             return super().classification(posterior)
         return structure.classification(posterior.assign_coords(factor=list(self.blocks)))
 
-    def log_variances(self, posterior: xr.Dataset) -> Iterator[np.ndarray]:
+    def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
         return structure.log_variances(self._spec, posterior)
 
-    def structural_form(
-        self, posterior: xr.Dataset, order: tuple[str, ...] | None
-    ) -> StructuralForm:
-        return structure.structural_form(self._spec, posterior, order)
+    def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
+        return structure.RESPONSE_SITES
+
+    def responses(
+        self,
+        posterior: xr.Dataset,
+        frame: pd.DataFrame,
+        horizon: int,
+        order: tuple[str, ...] | None,
+    ) -> ResponseBatch:
+        return linear_responses(structure.structural_form(self._spec, posterior, order), horizon)

@@ -2,7 +2,7 @@
 
 import numpyro.distributions as dist
 
-from zoo.inference.blocks import Block, Exact, GroupMove, Need
+from zoo.inference.blocks import Block, Exact, GroupMove, Need, normal_needs
 from zoo.inference.target import Target
 from zoo.models.volatility_in_mean import (
     classification_blocks,
@@ -21,13 +21,9 @@ from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import RowNormal
 
 
-def _normal(*sites: str) -> tuple[Need, ...]:
-    return tuple(Need(site, (dist.Normal,)) for site in sites)
-
-
 def _coefficient_needs(sites: tuple[str, ...]) -> tuple[Need, ...]:
     effect = Need("uncertainty_effect", (dist.Normal, CorrelatedNormal))
-    return (effect, *_normal(*(site for site in sites if site != effect.site)))
+    return (effect, *normal_needs(*(site for site in sites if site != effect.site)))
 
 
 CLASSIFICATION = Exact(
@@ -48,7 +44,7 @@ _FACTOR_LAW = [
         name="factor law",
         method="Gaussian",
         owns=LAW_SITES,
-        needs=_normal(*LAW_SITES),
+        needs=normal_needs(*LAW_SITES),
         conditional=law_blocks.law_conditional,
     ),
     Exact(
@@ -120,7 +116,7 @@ def auto(target: Target) -> list[Block]:
             volatility_blocks.IdiosyncraticPaths(
                 method="corrected mixture, interweaved",
                 owns=(PATH, *along),
-                needs=_normal(*along),
+                needs=normal_needs(*along),
                 interweave=_is_elementwise(VARIANCE, target),
             ),
             *_idiosyncratic_law(target),
@@ -152,12 +148,14 @@ def paper(target: Target, factor_block: Block) -> list[Block]:
             volatility_blocks.IdiosyncraticPaths(
                 method="corrected mixture", owns=(PATH,), interweave=False
             ),
-            volatility_blocks.LoadingsGivenPaths(owns=("loadings",), needs=_normal("loadings")),
+            volatility_blocks.LoadingsGivenPaths(
+                owns=("loadings",), needs=normal_needs("loadings")
+            ),
             Exact(
                 name="idiosyncratic mean",
                 method="Gaussian",
                 owns=(MEAN,),
-                needs=_normal(MEAN),
+                needs=normal_needs(MEAN),
                 conditional=volatility_blocks.mean_conditional,
             ),
             *_idiosyncratic_law(target),

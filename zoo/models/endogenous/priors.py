@@ -1,0 +1,75 @@
+"""Default priors, from the paper's section 3.2, and dispersed starting values."""
+
+import numpy as np
+import numpyro.distributions as dist
+from scipy.signal import lfilter
+
+from zoo.models.endogenous.definition import Spec
+from zoo.priors.minnesota import lagged
+from zoo.priors.sites import Parameter
+
+DIFFUSE_SD = 100.0  # ours, where the paper's prior is flat
+
+
+def parameters(spec: Spec) -> dict[str, Parameter]:
+    each, by_lag = (spec.variables,), (spec.lags, spec.variables + 1)
+    diffuse, own_first_lag = dist.Normal(0.0, DIFFUSE_SD), np.zeros(by_lag)
+    own_first_lag[0, -1] = 0.5
+    table = {
+        "lag_coefficients": Parameter((*each, *by_lag), diffuse),
+        "uncertainty_dynamics": Parameter(by_lag, dist.Normal(own_first_lag, 1.0)),
+        "uncertainty_variance": Parameter((), dist.InverseGamma(1.0, 0.05**2 / 2)),
+        "initial_idiosyncratic": Parameter(each, dist.Normal(0.0, 2.0)),
+        "idiosyncratic_drift": Parameter(each, dist.Normal(0.0, 0.1)),
+        "idiosyncratic_persistence": Parameter(each, dist.Normal(0.99, 0.1)),
+        # The printed scale, 2 x 0.005^2, would pin it far below the paper's own estimates.
+        "idiosyncratic_variance": Parameter(each, dist.InverseGamma(1.5, 0.05 / 2)),
+    }
+    if spec.variables > 1:
+        table["impact"] = Parameter(spec.impact_entries[0].shape, diffuse)
+    if spec.intercept:
+        table["intercept"] = Parameter(each, diffuse)
+        table["uncertainty_intercept"] = Parameter((), diffuse)
+    if spec.uncertainty_effect:
+        table["uncertainty_effect"] = Parameter(each, diffuse)
+    if spec.feedback:
+        # Only to check a user's prior against: the model function holds the default.
+        table["feedback"] = Parameter(each, diffuse)
+    return table
+
+
+def dispersed_start(
+    spec: Spec, series: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Least squares, moved to a random point of the ridge, with random volatility paths."""
+    size, dates = spec.variables, len(series) - spec.lags
+    regressors = np.column_stack([lagged(series, spec.lags), np.full(dates, float(spec.intercept))])
+    reduced = np.linalg.lstsq(regressors, series[spec.lags :])[0].T
+    covariance = np.cov((series[spec.lags :] - regressors @ reduced.T).T)
+    total = covariance[-1, -1]
+    slopes = covariance[-1, :-1] / total
+    root = np.linalg.cholesky(covariance[:-1, :-1] - total * np.outer(slopes, slopes))
+    ratios = spec.feedback * rng.normal(0, 0.7 / np.sqrt(size), size)  # psi over the sd of u
+    own_variance = total / (1 + ratios @ ratios)
+    feedback = ratios * np.sqrt(own_variance)
+    effect = spec.uncertainty_effect * (slopes - root @ feedback / total)
+    coefficients = reduced - np.outer(np.append(effect, 0), reduced[-1])
+    by_lag = coefficients[:, :-1].reshape(size + 1, spec.lags, -1)
+    level = 2 * np.log(np.diag(root)) - series[:, -1].mean() + rng.normal(0, 0.5, size)
+    path = level + lfilter([0.2], [1, -0.9], rng.normal(size=(dates + 1, size)), axis=0)
+    persistence = rng.uniform(0.8, 0.99, size)
+    return {
+        "intercept": coefficients[:-1, -1],
+        "uncertainty_intercept": np.array(coefficients[-1, -1]),
+        "lag_coefficients": by_lag[:-1],
+        "uncertainty_dynamics": by_lag[-1],
+        "uncertainty_effect": effect,
+        "feedback": feedback,
+        "uncertainty_variance": np.array(own_variance),
+        "impact": np.linalg.inv(root / np.diag(root))[spec.impact_entries],
+        "initial_idiosyncratic": path[0],
+        "idiosyncratic": path[1:],
+        "idiosyncratic_drift": (1 - persistence) * level,
+        "idiosyncratic_persistence": persistence,
+        "idiosyncratic_variance": rng.uniform(0.01, 0.1, size),
+    }

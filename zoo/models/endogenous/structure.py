@@ -1,0 +1,122 @@
+"""From posterior draws to what the analysis reads: volatilities and generalised responses."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.responses import ResponseBatch
+from zoo.models.base import kept
+from zoo.models.endogenous.definition import LAW_SITES, Spec
+
+_FUTURES = 4  # simulated for each draw, each also with its shocks' signs reversed
+
+
+def response_sites(spec: Spec) -> tuple[str, ...]:
+    optional = {
+        "intercept": spec.intercept,
+        "uncertainty_intercept": spec.intercept,
+        "uncertainty_effect": spec.uncertainty_effect,
+        "feedback": spec.feedback,
+        "impact": spec.variables > 1,
+    }
+    always = ("lag_coefficients", "uncertainty_dynamics", "uncertainty_variance", "idiosyncratic")
+    return (*always, *LAW_SITES, *(site for site, present in optional.items() if present))
+
+
+def _inverse_impact(spec: Spec, posterior: xr.Dataset, samples: tuple[int, ...]) -> np.ndarray:
+    impact = np.tile(np.eye(spec.variables), (*samples, 1, 1))
+    if spec.variables > 1:
+        impact[(..., *spec.impact_entries)] = kept(posterior, "impact")[0]
+    return np.linalg.inv(impact)
+
+
+def log_variances(spec: Spec, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
+    """Of eps' shocks as scaled, and last of u."""
+    paths, own = kept(posterior, "idiosyncratic", "uncertainty_variance")
+    uncertainty = frame.to_numpy()[spec.lags :, -1:]
+    for draw in np.ndindex(own.shape):
+        yield np.hstack([uncertainty + paths[draw], np.full_like(uncertainty, np.log(own[draw]))])
+
+
+def volatility(
+    spec: Spec, posterior: xr.Dataset, frame: pd.DataFrame, idiosyncratic: bool
+) -> xr.DataArray:
+    """The sds of A^-1 (m H)^(1/2) eps, or h^(1/2)."""
+    variances = np.exp(kept(posterior, "idiosyncratic")[0])
+    if not idiosyncratic:
+        variances *= np.exp(frame.to_numpy()[spec.lags :, -1:])
+        variances = variances @ _inverse_impact(spec, posterior, variances.shape[:2]).mT ** 2
+    return posterior["idiosyncratic"].copy(data=np.sqrt(variances, out=variances))
+
+
+def simulate_futures(
+    spec: Spec,
+    posterior: xr.Dataset,
+    start: np.ndarray,
+    shocks: np.ndarray,
+    volatility_shocks: np.ndarray,
+    push: np.ndarray,
+) -> np.ndarray:
+    """Equations 36 to 38, for standard normal (horizon, draw, future, variable) shocks.
+
+    Every lag starts at `start`, and ln h at its average. u is `push` sds at first, then zero.
+    """
+    names = response_sites(spec)
+    sites = dict(zip(names, kept(posterior, *names), strict=True))
+    draws, zeros = len(sites["uncertainty_variance"]), np.zeros_like(sites[LAW_SITES[0]])
+    rows = np.hstack([sites["lag_coefficients"], sites["uncertainty_dynamics"][:, None]])
+    slopes = np.ascontiguousarray(rows.reshape(draws, spec.variables + 1, -1).mT)
+    intercepts = np.column_stack(
+        [sites.get("intercept", zeros), sites.get("uncertainty_intercept", zeros[:, 0])]
+    )
+    effect, feedback = (sites.get(s, zeros)[:, None] for s in ("uncertainty_effect", "feedback"))
+    drift, persistence, variance = (sites[site][:, None] for site in LAW_SITES)
+    colour = _inverse_impact(spec, posterior, (draws,)).mT
+    log_h = sites["idiosyncratic"].mean(axis=1, keepdims=True)
+    lagged = np.tile(start, (*shocks.shape[1:3], spec.lags))
+    own = np.sqrt(sites["uncertainty_variance"])[:, None] * push
+    futures = []
+    for shock, volatility_shock in zip(shocks, volatility_shocks, strict=True):
+        log_h = drift + persistence * log_h + np.sqrt(variance) * volatility_shock
+        today = intercepts[:, None] + lagged @ slopes
+        today[..., -1] += np.sum(feedback * shock, axis=2) + (0 if futures else own)
+        uncertainty = today[..., -1:]
+        scaled = np.exp((uncertainty + log_h) / 2) * shock
+        today[..., :-1] += effect * uncertainty + scaled @ colour
+        lagged = np.concatenate([today, lagged[..., : -len(start)]], axis=2)
+        futures.append(today)
+    return np.stack(futures, axis=1)
+
+
+def generalised_responses(
+    spec: Spec, posterior: xr.Dataset, frame: pd.DataFrame, horizon: int
+) -> ResponseBatch:
+    """Section 3.3: a future with one shock to uncertainty, less the same future without it.
+
+    The paper takes one future for each draw, so its bands include that future's luck. These are
+    averaged over futures, whose signs come in pairs to cancel most of the noise.
+    """
+    labels = [int(posterior["chain"]), int(posterior["draw"][0])]
+    shape = (horizon + 1, 2, posterior.sizes["draw"], _FUTURES, spec.variables)
+    shocks, volatility_shocks = np.random.default_rng(labels).normal(size=shape).swapaxes(0, 1)
+    with np.errstate(all="ignore"):
+        futures = simulate_futures(
+            spec,
+            posterior,
+            frame.to_numpy().mean(axis=0),
+            np.concatenate([shocks, -shocks] * 2, axis=2),
+            np.tile(volatility_shocks, (1, 1, 4, 1)),
+            push=np.repeat([1.0, 0.0], 2 * _FUTURES),
+        )
+        values = np.subtract(*np.split(futures, 2, axis=2)).mean(axis=2)
+    if not np.isfinite(values).all():
+        warnings.warn(
+            "Some draws are so explosive that their responses overflow, and those are NaN. "
+            "Ask for a shorter horizon, or difference the trending series.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return ResponseBatch(values[..., None], list(frame.columns), [frame.columns[-1]])

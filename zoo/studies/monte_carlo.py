@@ -1,0 +1,205 @@
+"""Simulating, fitting and summarising many data sets, for any model of the zoo."""
+
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from zoo.data.panel import Panel
+from zoo.errors import InputError, SamplingError, as_names, require_count, require_known
+from zoo.fitting import checked_panel, choose_plan, sample
+from zoo.inference.chains import Schedule, progress_bar
+from zoo.inference.diagnostics import element_labels
+from zoo.inference.plan import Plan
+from zoo.inference.sweep import compiler_options
+from zoo.inference.target import Position, Target
+from zoo.models.base import Labels, Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STATUSES = ["converged", "usable", "not converged", "failed"]
+_COLUMNS = ["truth", "mean", "sd", "15%", "50%", "85%", "ess_bulk", "r_hat"]
+_BATCH = 32  # data sets simulated in one call
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarlo:
+    """What `zoo.monte_carlo` returns."""
+
+    replications: pd.DataFrame  # a row each: its status, and for a failure the reason
+    estimates: pd.DataFrame  # by replication and parameter: the truth and the posterior's summary
+
+    @property
+    def counts(self) -> pd.Series:
+        return self.replications["status"].value_counts().reindex(_STATUSES, fill_value=0)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Over every replication that did not fail, converged or not."""
+        table = self.estimates
+        inside = table["truth"].between(table["15%"], table["85%"])
+        terms = {
+            "truth": table["truth"],
+            "mean": table["mean"],
+            "rmse": (table["mean"] - table["truth"]) ** 2,
+            "coverage of 70% bands": inside.astype(float).where(table["truth"].notna()),
+        }
+        result = pd.DataFrame(terms).groupby("parameter", sort=False).mean()
+        return result.assign(rmse=np.sqrt(result["rmse"]))
+
+    def plot(self, parameters: Iterable[str] | None = None) -> "Figure":
+        """The distribution of each posterior mean over the replications."""
+        from zoo.report import plots
+
+        means = self.estimates["mean"].unstack(sort=False)
+        names = list(means if parameters is None else as_names("parameters", parameters))
+        require_known("parameter", names, means)
+        title = f"Posterior means ({self._counted}; dashed: truth)"
+        return plots.densities({"": means[names]}, title, self.to_frame()["truth"])
+
+    @property
+    def _counted(self) -> str:
+        return ", ".join(f"{count} {status}" for status, count in self.counts.items())
+
+    def __repr__(self) -> str:
+        lines = [f"{len(self.replications)} replications: {self._counted}."]
+        for reason, count in self.replications["reason"].value_counts().head(3).items():
+            lines.append(f"  {count} failed with: {reason}")
+        return "\n".join([*lines, self.to_frame().round(3).to_string()])
+
+
+class _Outcome(NamedTuple):
+    status: str
+    reason: str | None = None
+    estimates: pd.DataFrame | None = None
+
+
+def _simulate_batch(keys: jax.Array, target: Target, given: Position) -> Position:
+    return jax.lax.map(lambda key: target.simulate(key, given), keys)
+
+
+def _checked_truth(truth: Mapping[str, Any], target: Target) -> dict[str, np.ndarray]:
+    if not isinstance(truth, Mapping):
+        raise InputError("truth must map site names to values.")
+    require_known("site in truth", truth, target.latent_sites())
+    shapes, given = target.shapes(), {}
+    for site, value in truth.items():
+        try:
+            given[site] = np.broadcast_to(np.asarray(value, shapes[site].dtype), shapes[site].shape)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The truth of {site!r} must be numbers that broadcast to {shapes[site].shape}."
+            ) from error
+        prior = target.priors.get(site)
+        if prior is not None and not np.all(prior.support(given[site])):
+            raise InputError(f"The truth of {site!r} must lie in {target.prior(site).support}.")
+    return given
+
+
+def _by_label(values: Mapping[str, np.ndarray], labels: Labels) -> pd.Series:
+    parts = {}
+    for site, value in values.items():
+        dims = labels.dims.get(site, ())
+        coords = {dim: labels.coords[dim] for dim in dims}
+        array = xr.DataArray(value, coords, dims).expand_dims(["chain", "draw"])
+        parts.update(zip(element_labels(site, array), np.ravel(value), strict=True))
+    return pd.Series(parts, dtype=float)
+
+
+def monte_carlo(
+    model: Model,
+    data: Panel | pd.DataFrame,
+    truth: Mapping[str, Any],
+    *,
+    fitted: Model | None = None,
+    replications: int = 200,
+    sites: Iterable[str] | None = None,
+    warmup: int = 500,
+    draws: int = 1000,
+    thin: int = 1,
+    chains: int = 2,
+    seed: int = 0,
+    sampler: str | Plan = "auto",
+    progress: bool = True,
+) -> MonteCarlo:
+    """Simulate data sets from `model`, and fit each with the same compiled program.
+
+    Args:
+        model: Generates the data.
+        data: Gives the columns, the length, the first lags and any data-based priors.
+        truth: Values of sites. Each replication draws the other sites from the model.
+        fitted: The model to fit, if not `model`. The same seed gives it the same data sets.
+        replications: How many data sets.
+        sites: Those to summarise; by default, all but the dated paths.
+
+    The other arguments are those of `zoo.fit`.
+    """
+    require_count("replications", replications, 1)
+    schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
+    fitted, template = model if fitted is None else fitted, checked_panel(model, data)
+    fitted_frame, labels = checked_panel(fitted, template).frame, model.labels(template.frame)
+    with jax.enable_x64(True):
+        source = model.target(template.frame)
+        given = _checked_truth(truth, source)
+        plan = choose_plan(fitted, fitted.target(fitted_frame), sampler, warmup)
+    dims = fitted.labels(fitted_frame).dims
+    undated = [site for site in plan.sites if "date" not in dims.get(site, ())]
+    summarised = as_names("sites", undated if sites is None else sites)
+    require_known("site", summarised, plan.sites)
+
+    def replicate(index: int, drawn: dict[str, np.ndarray]) -> _Outcome:
+        if not np.isfinite(drawn["series"]).all():
+            return _Outcome("failed", "The simulated series overflowed.")
+        frame = template.frame.copy()
+        frame.iloc[-len(drawn["series"]) :] = drawn["series"]
+        own_seed = int(np.random.default_rng([seed, index]).integers(2**63))
+        try:
+            panel = checked_panel(fitted, replace(template, frame=frame))
+            result = sample(fitted, panel, plan, replace(schedule, seed=own_seed), plan.sites)
+        except (InputError, SamplingError) as error:
+            return _Outcome("failed", str(error))
+        diagnosis = result.diagnose(parameters=False)
+        true = _by_label({site: drawn[site] for site in summarised if site in drawn}, labels)
+        status = _STATUSES[0 if diagnosis.converged else 1 if diagnosis.usable else 2]
+        return _Outcome(status, None, result.summary(summarised).assign(truth=true)[_COLUMNS])
+
+    simulate = jax.jit(_simulate_batch, compiler_options=compiler_options())
+    outcomes: list[_Outcome] = []
+    with (
+        progress_bar(replications, progress) as report,
+        threadpool_limits(1),
+        ThreadPoolExecutor(os.cpu_count()) as pool,
+    ):
+        for first in range(0, replications, _BATCH):
+            with jax.enable_x64(True):
+                keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), first), _BATCH)
+                batch = jax.device_get(simulate(keys, source, given))
+            indexes = range(first, min(first + _BATCH, replications))
+            rows = [{site: values[i - first] for site, values in batch.items()} for i in indexes]
+            # The very first runs alone, or every thread would compile its own copy.
+            alone = [] if first else [replicate(0, rows[0])]
+            others = pool.map(replicate, indexes[len(alone) :], rows[len(alone) :])
+            for outcome in chain(alone, others):
+                outcomes.append(outcome)
+                report(1)
+    return _collect(outcomes)
+
+
+def _collect(outcomes: list[_Outcome]) -> MonteCarlo:
+    verdicts = pd.DataFrame([outcome[:2] for outcome in outcomes], columns=["status", "reason"])
+    tables = {i: o.estimates for i, o in enumerate(outcomes) if o.estimates is not None}
+    if not tables:
+        raise InputError(
+            f"All {len(outcomes)} replications failed, the first with: {outcomes[0].reason} "
+            "Sites missing from truth are drawn from their priors, which may be far too wide."
+        )
+    estimates = pd.concat(tables, names=["replication", "parameter"])
+    return MonteCarlo(verdicts.rename_axis("replication"), estimates)

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import jax
 import numpy as np
+from numpyro.diagnostics import effective_sample_size
 
 
 @contextmanager
@@ -58,3 +59,20 @@ def random_bands(rng, size, bandwidth):
     bands = rng.uniform(-1, 1, (size, bandwidth + 1))
     bands[:, 0] = 2 * bandwidth + rng.uniform(0.1, 1, size)
     return np.where(np.arange(size)[:, None] + np.arange(bandwidth + 1) < size, bands, 0.0)
+
+
+def mean_and_error(draws):
+    """The error of a mean needs the ESS of the values themselves, not of their ranks."""
+    return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(effective_sample_size(draws))
+
+
+def assert_agree(ours, theirs, site):
+    """In means and variances, within Monte Carlo error."""
+    ours, theirs = (sample.reshape(*sample.shape[:2], -1) for sample in (ours, theirs))
+    for power in (1, 2):
+        (first, first_error), (second, second_error) = (
+            mean_and_error((sample - theirs.mean(axis=(0, 1))) ** power)
+            for sample in (ours, theirs)
+        )
+        z = (first - second) / np.hypot(first_error, second_error)
+        assert np.abs(z).max() < 4.5, (site, power)

@@ -8,43 +8,17 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import tiny
-from numpyro.diagnostics import effective_sample_size
+from invariance import assert_agree
 from numpyro.infer import MCMC, NUTS
 
 import zoo
-
-
-def simulated(model, dates, given=None):
-    """The true sites, and the series as a table that starts with its lags."""
-    with jax.enable_x64(True):
-        frame = tiny.noise_for(model, rows=dates + model.lags)
-        truth, observed = jax.jit(tiny.simulate)(jax.random.key(1), model.target(frame), given)
-    frame.iloc[model.lags :] = np.asarray(observed.data.series)
-    return jax.device_get(truth), frame
-
-
-def mean_and_error(draws):
-    """The error of a mean needs the ESS of the values themselves, not of their ranks."""
-    return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(effective_sample_size(draws))
-
-
-def assert_agree(ours, theirs, site):
-    """In means and variances, within Monte Carlo error."""
-    ours, theirs = (sample.reshape(*sample.shape[:2], -1) for sample in (ours, theirs))
-    for power in (1, 2):
-        (first, first_error), (second, second_error) = (
-            mean_and_error((sample - theirs.mean(axis=(0, 1))) ** power)
-            for sample in (ours, theirs)
-        )
-        z = (first - second) / np.hypot(first_error, second_error)
-        assert np.abs(z).max() < 4.5, (site, power)
 
 
 @pytest.fixture(scope="module")
 def plain_nuts():
     """NumPyro's own driver on the model function, with none of the zoo's engine."""
     model = tiny.model()
-    _, frame = simulated(model, dates=28)  # the shape that the engine's tests have compiled
+    _, frame = tiny.simulated(model, dates=28)  # the shape that the engine's tests have compiled
     with jax.enable_x64(True):
         kernel = NUTS(model.target(frame).model, target_accept_prob=0.9)
         mcmc = MCMC(kernel, num_warmup=400, num_samples=3000, progress_bar=False)
@@ -80,7 +54,9 @@ def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
         "factor_covariance": np.array([[0.1, 0.02], [0.02, 0.1]]),
         "idiosyncratic_variance": np.full(12, 0.03),
     }
-    truth, frame = simulated(tiny.model(blocks, design, intercept=False, **options), 300, given)
+    truth, frame = tiny.simulated(
+        tiny.model(blocks, design, intercept=False, **options), 300, given
+    )
     model = zoo.CommonVolatilityVAR(blocks, **options)
     fit = zoo.fit(model, frame, warmup=300, draws=500, sampler=sampler, progress=False)
     band = fit.uncertainty().to_frame(level=0.9).unstack()
@@ -94,7 +70,7 @@ def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
 def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts():
     """Default priors on the impact matrix, so that they too must not depend on the order."""
     model = tiny.invariant(estimate_loadings=False)
-    _, frame = simulated(model, dates=25)
+    _, frame = tiny.simulated(model, dates=25)
     model = replace(model, priors={s: p for s, p in model.priors.items() if s != "impact"})
     backwards = replace(model, order=list(frame.columns[::-1]))
     runs = [(model, "nuts", 2000), (backwards, "auto", 3000), (model, "paper", 9000)]
@@ -117,7 +93,7 @@ def test_a_full_impact_matrix_is_recovered_where_each_shock_has_its_own_volatili
         "idiosyncratic_persistence": np.full(4, 0.95),
         "idiosyncratic_variance": np.full(4, 0.15),
     }
-    _, frame = simulated(tiny.invariant(tiny.BLOCKS, unclassified=[], **options), 800, given)
+    _, frame = tiny.simulated(tiny.invariant(tiny.BLOCKS, unclassified=[], **options), 800, given)
     model = zoo.OrderInvariantVAR(tiny.BLOCKS, **options)
     fit = zoo.fit(model, frame, warmup=300, draws=500, progress=False)
     summary = fit.summary(["impact"])

@@ -48,6 +48,8 @@ def noise(blocks=BLOCKS, rows=30, seed=0):
 
 
 def noise_for(model, rows=30):
+    if isinstance(model, zoo.EndogenousUncertaintyVAR):
+        return noise({"all": [*model.variables, model.uncertainty]}, rows)
     return noise({"all": model._variables}, rows)
 
 
@@ -72,6 +74,27 @@ def invariant(blocks=None, **options):
         0.3 + np.diag(np.linspace(0.5, 1, size)), np.full((size, size), 0.115)
     )
     return replace(tight, priors=tight.priors | {"impact": impact})
+
+
+def endogenous(variables="abc", priors=None, lags=1, **options):
+    """With strong feedback, so that a step that ignores it shows."""
+    tight = {
+        "intercept": dist.Normal(0.1, 0.3),
+        "lag_coefficients": dist.Normal(0.03, 0.1),
+        "uncertainty_effect": dist.Normal(-0.3, 0.4),
+        "impact": dist.Normal(0.4, 0.3),
+        "uncertainty_intercept": dist.Normal(-0.2, 0.2),
+        "uncertainty_dynamics": dist.Normal(0.02, 0.04),
+        "uncertainty_variance": dist.InverseGamma(10.0, 0.7),
+        "initial_idiosyncratic": dist.Normal(-0.5, 0.5),
+        "idiosyncratic_drift": dist.Normal(-0.3, 0.15),
+        "idiosyncratic_persistence": dist.Normal(0.5, 0.12),
+        "idiosyncratic_variance": dist.InverseGamma(8.0, 1.5),
+    }
+    plain = zoo.EndogenousUncertaintyVAR("x", lags, variables=list(variables), **options)
+    with jax.enable_x64(True):
+        sites = plain.target(noise_for(plain)).priors
+    return replace(plain, priors={s: tight[s] for s in sites} | (priors or {}))
 
 
 def target(model, dates=10):
@@ -102,3 +125,12 @@ def uncorrected_conditional(system, coefficients, errors, equation):
     """The planted bug: the published triangular step, which ignores the later equations."""
     own = system.weights * (jax.numpy.arange(len(coefficients)) == equation)[None]
     return conditional(system._replace(weights=own), coefficients, errors, equation)
+
+
+def simulated(model, dates, given=None):
+    """The true sites, and the series as a table that starts with its lags."""
+    with jax.enable_x64(True):
+        frame = noise_for(model, rows=dates + model.lags)
+        truth, observed = jax.jit(simulate)(jax.random.key(1), model.target(frame), given)
+    frame.iloc[model.lags :] = np.asarray(observed.data.series)
+    return jax.device_get(truth), frame

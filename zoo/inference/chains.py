@@ -9,15 +9,16 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from rich import progress as bars
 from rich.console import Console
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from zoo.errors import InputError, SamplingError, require_count
 from zoo.inference import sweep
@@ -67,6 +68,14 @@ def progress_bar(total: int | None, show: bool) -> Iterator[Callable[[int], None
     with bars.Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
         task = bar.add_task("Compiling", total=total)
         yield lambda sweeps: bar.update(task, advance=sweeps, description="Sampling")
+
+
+_thread_pools = cache(ThreadpoolController)  # finding the libraries takes a tenth of a second
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads would fight the chains, and their number would change the rounding."""
+    return _thread_pools().limit(limits=1)
 
 
 def _raise_if_failed(plan: Plan, state: sweep.ChainState, chain: int) -> None:
@@ -132,8 +141,7 @@ def run_chains(
         shape = (schedule.chains, schedule.draws)
         kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[1:], rows.dtype), empty)
         compiled = time.perf_counter()
-        # BLAS's own threads would fight the chains, and their number would change the rounding.
-        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
             try:
                 for future in as_completed(pool.submit(run_chain, c) for c in range(len(states))):
                     future.result()

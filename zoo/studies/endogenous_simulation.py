@@ -60,7 +60,8 @@ def experiment(feedback: float, fitted: str, replications: int, seed: int) -> Mo
         fitted=_FITTED[fitted],
         replications=replications,
         warmup=300,
-        draws=1000,
+        draws=500,
+        thin=2,
         seed=seed,
     )
 

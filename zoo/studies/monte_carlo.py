@@ -11,12 +11,11 @@ import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from zoo.data.panel import Panel
 from zoo.errors import InputError, SamplingError, as_names, require_count, require_known
 from zoo.fitting import checked_panel, choose_plan, sample
-from zoo.inference.chains import Schedule, progress_bar
+from zoo.inference.chains import Schedule, one_blas_thread, progress_bar
 from zoo.inference.diagnostics import element_labels
 from zoo.inference.plan import Plan
 from zoo.inference.sweep import compiler_options
@@ -175,7 +174,7 @@ def monte_carlo(
     outcomes: list[_Outcome] = []
     with (
         progress_bar(replications, progress) as report,
-        threadpool_limits(1),
+        one_blas_thread(),
         ThreadPoolExecutor(os.cpu_count()) as pool,
     ):
         for first in range(0, replications, _BATCH):

@@ -1,0 +1,83 @@
+"""Geweke's (2004) joint-distribution test of whole sweeps.
+
+Each replicate starts from an exact draw of the joint law and alternates sweeps with new data.
+If every block is right it is still an exact draw at the end. Replicates are independent, so the
+z-scores need no estimate of autocorrelation.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import tiny
+from invariance import z_scores
+
+from zoo.inference import sweep
+from zoo.inference.nuts import NumPyroNUTS
+
+# One statistic of a correct sampler exceeds this with probability 7e-6; there are some hundreds.
+LIMIT = 4.5
+UNTUNED_NUTS = NumPyroNUTS(warmup=0, first_step_size=0.025)
+
+compiled = partial(jax.jit, compiler_options=sweep.compiler_options())
+
+
+@compiled
+def exact_draws(keys, target):
+    return jax.lax.map(lambda key: tiny.simulate(key, target), keys)
+
+
+@partial(compiled, static_argnums=0)
+def all_statistics(statistics, draws):
+    return jax.lax.map(lambda draw: statistics(*draw), draws)
+
+
+def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
+    def replicate(inputs):
+        (chain_key, data_key), (position, observed), unrelated = inputs
+        # Tuning must not depend on the start, so it comes from a draw of its own.
+        state = sweep.start(plan, unrelated[1], unrelated[0], chain_key)._replace(position=position)
+
+        def one_round(carry, key):
+            # The series feed back into any factors, so the two are redrawn together.
+            given = {site: value for site, value in carry[0].position.items() if site != "factors"}
+            position, observed = tiny.simulate(key, target, given)
+            state = jax.lax.fori_loop(
+                0,
+                sweeps,
+                lambda _, state: sweep.sweep(plan, observed, state, 0)[0],
+                carry[0]._replace(position=position),
+            )
+            moved = {site: jnp.any(state.position[site] != position[site]) for site in plan.sites}
+            return (state, observed), moved
+
+        (state, observed), moved = jax.lax.scan(
+            one_round, (state, observed), jax.random.split(data_key, rounds)
+        )
+        return (state.position, observed), moved, state.failed_block
+
+    keys = jax.random.split(jax.random.key(0), (replicates, 4))
+    starts, unrelated = (exact_draws(keys[:, column], target) for column in (2, 3))
+    ends, moved, failed = compiled(partial(jax.lax.map, replicate))(
+        (keys[:, :2], starts, unrelated)
+    )
+    swept, exact = (
+        jax.device_get(all_statistics(statistics, draws)) for draws in (ends, unrelated)
+    )
+    assert (failed < 0).all()
+    assert min(share.mean() for share in moved.values()) > 0.5, "a stuck sampler proves nothing"
+    worst = {}
+    for name in exact:
+        centre = exact[name].mean(axis=0)
+        scores = [
+            z_scores((swept[name] - centre) ** p, (exact[name] - centre) ** p) for p in (1, 2)
+        ]
+        worst[name] = np.abs(scores).max()
+    name = max(worst, key=worst.get)
+    return worst[name], name
+
+
+def log_densities(position, target):
+    sites = target.trace(position).items()
+    return {f"log density of {name}": site["fn"].log_prob(site["value"]) for name, site in sites}

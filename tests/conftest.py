@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,7 +13,13 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
 
+# Most tests spend far longer tracing and compiling than running.
 jax.config.update("jax_disable_most_optimizations", True)
+os.environ["XLA_FLAGS"] = (
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_disable_hlo_passes=simplify-while-loops,"
+    "while-loop-invariant-code-motion,while-loop-constant-sinking"
+)
+gc.set_threshold(200_000, 50, 1000)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")

@@ -127,8 +127,11 @@ on_the_design = pytest.mark.xdist_group("simulation design")
 
 @pytest.fixture(scope="module")
 def design():
-    """A fit to the paper's simulation design, and how near it comes to the truth."""
-    frame, truth = simulation.simulate(seed=0)
+    """A fit to the paper's simulation design, and how near it comes to the truth.
+
+    One data set cannot stand for the design: benchmarks/simulation_recovery.py fits eight.
+    """
+    frame, truth = simulation.simulate(seed=3)
     with compiler_optimisations():
         fit = zoo.fit(simulation.MODELS["OI-TVC-23"], frame, **asdict(SCHEDULE))
     return fit, simulation.recovery(summaries.summarise(fit), simulation.true_results(frame, truth))

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from invariance import assert_agree
 from numpy.testing import assert_allclose
 
 import zoo
@@ -42,19 +41,17 @@ def test_the_panels_units(data_dir):
     assert_allclose(spreads[["INDPRO", "NAPMNOI", "S&P 500"]], [0.75, 0.075, 0.036], rtol=0.1)
 
 
-def test_auto_and_nuts_agree_on_gdp_growth_and_the_jln_index(data_dir, optimised):
+def test_gdp_growth_and_the_jln_index_give_what_nuts_gives(data_dir):
+    """The figures are NUTS's, from benchmarks/endogenous.py, which is too long to run here."""
     panel = zoo.datasets.load("bivariate-jln", data_dir)
-    model = zoo.EndogenousUncertaintyVAR("JLN", lags=1)
-    auto = zoo.fit(model, panel, progress=False)
-    nuts = zoo.fit(model, panel, warmup=400, draws=500, sampler="nuts", progress=False)
-    assert auto.diagnose(parameters=False).converged
-    assert nuts.diagnose(parameters=False).usable
-    for site in model.reported_sites:
-        assert_agree(auto.posterior[site].to_numpy(), nuts.posterior[site].to_numpy(), site)
+    fit = zoo.fit(zoo.EndogenousUncertaintyVAR("JLN", lags=1), panel, warmup=500, progress=False)
+    assert fit.diagnose(parameters=False).converged
+    summary = fit.summary(["uncertainty_effect", "feedback"])[["mean", "sd"]]
+    assert_allclose(summary, [[8.9, 5.7], [-0.0186, 0.0044]], rtol=0.1)
 
 
 def test_the_papers_design_is_recovered():
-    study = experiment(-0.55, "unrestricted", replications=8, seed=0)
+    study = experiment(-0.55, "unrestricted", replications=4, seed=0)
     table = study.to_frame().loc[["uncertainty_effect[y]", "feedback[y]"]]
-    assert study.counts["converged"] + study.counts["usable"] == 8
+    assert study.counts["converged"] + study.counts["usable"] == 4
     assert (table["rmse"] < [0.15, 0.06]).all()

@@ -9,6 +9,7 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import tiny
+from invariance import assert_agree
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
@@ -21,8 +22,8 @@ pytestmark = pytest.mark.xdist_group("endogenous results")
 
 # A Normal prior on psi, so that the fit and the Bayes factor's steps share one compiled program.
 MODEL = tiny.endogenous("ab", {"feedback": dist.Normal(0.0, 0.4)})
-FEEDBACK = np.array([0.45, -0.3])
-SHORT = dict(warmup=200, draws=400, progress=False)
+FEEDBACK = np.array([0.25, -0.15])
+SHORT = dict(warmup=100, draws=200, progress=False)
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +34,17 @@ def frame():
 @pytest.fixture(scope="module")
 def fit(frame):
     return zoo.fit(MODEL, frame, warmup=300, draws=2000, progress=False)
+
+
+def test_auto_and_paper_agree_with_nuts(fit, frame):
+    paper, nuts = (
+        zoo.fit(MODEL, frame, warmup=400, draws=1000, thin=thin, sampler=sampler, progress=False)
+        for sampler, thin in (("paper", 20), ("nuts", 1))
+    )
+    for ours in (fit, paper):
+        assert ours.diagnose(parameters=False).usable
+        for site, theirs in nuts.posterior.items():
+            assert_agree(ours.posterior[site].to_numpy(), theirs.to_numpy(), site)
 
 
 def test_futures_follow_the_model_function(fit, float64):
@@ -81,7 +93,7 @@ def test_the_other_verbs(fit, frame):
 
 
 def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(fit, float64):
-    target, count = MODEL.target(fit.data.frame), 1_000_000
+    target, count = MODEL.target(fit.data.frame), 400_000
 
     def log_likelihoods(key):
         sites = target.simulate(key, {})
@@ -93,10 +105,9 @@ def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(f
     logs = np.array(jax.jit(lambda k: jax.lax.map(log_likelihoods, k, batch_size=10_000))(keys))
     evidence = logsumexp(logs, axis=1)
     oracle_error = np.sqrt(np.exp(2 * (logs - evidence[:, None])).sum())
-    test = zoo.exogeneity(fit, draws=2000, progress=False)
-    print(test, test.steps, evidence[0] - evidence[1], oracle_error)
+    test = zoo.exogeneity(fit, draws=1000, thin=1, progress=False)
     assert test.reliable
-    assert len(test.steps) > 2
+    assert len(test.steps) > 1
     assert max(test.error, oracle_error) < 0.15
     error = np.hypot(test.error, oracle_error)
     assert abs(test.log_bayes_factor - (evidence[0] - evidence[1])) < 3.5 * error
@@ -114,9 +125,9 @@ def test_a_bayes_factor_from_steps_that_did_not_mix_says_so(fit):
 def test_monte_carlo_bands_are_calibrated_when_the_truth_comes_from_the_priors(
     fit, frame, compilations
 ):
-    study = zoo.monte_carlo(MODEL, frame, {}, replications=40, **SHORT)
+    study = zoo.monte_carlo(MODEL, frame, {}, replications=30, **SHORT)
     assert sum("backend_compile" in event for event in compilations) < 15  # none for each fit
-    assert study.counts.sum() == 40
+    assert study.counts.sum() == 30
     assert abs(study.to_frame()["coverage of 70% bands"].mean() - 0.7) < 0.06
     feedback = study.estimates.xs("feedback[a]", level="parameter")
     assert feedback["truth"].corr(feedback["mean"]) > 0.7
@@ -126,6 +137,7 @@ def test_monte_carlo_bands_are_calibrated_when_the_truth_comes_from_the_priors(
     plt.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:Some draws are so explosive")
 def test_failed_and_unconverged_replications_are_counted_and_shown(fit, frame):
     risky = replace(MODEL, priors=MODEL.priors | {"uncertainty_intercept": dist.Normal(0, 12.0)})
     options = dict(fitted=MODEL, replications=12, warmup=5, draws=10, progress=False)

@@ -9,7 +9,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 import tiny
-from invariance import assert_agree, dense
+from invariance import dense
 from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -194,16 +194,3 @@ def test_gewekes_test_catches_ignored_leverage(leverage_ignored):
     model = tiny.endogenous("ab")
     plan = zoo.Plan([replace(tiny.plan(model, "auto").blocks[0], name="bugged coefficients")])
     assert geweke.worst_z(statistics, plan, tiny.target(model))[0] > 2 * geweke.LIMIT
-
-
-def test_auto_and_paper_agree_with_nuts():
-    model = tiny.endogenous("ab")
-    _, frame = tiny.simulated(model, dates=25)
-    reference, *others = (
-        zoo.fit(model, frame, warmup=500, draws=3000, thin=thin, sampler=sampler, progress=False)
-        for sampler, thin in (("nuts", 1), ("auto", 1), ("paper", 20))
-    )
-    for fit in others:
-        assert fit.diagnose(parameters=False).usable
-        for site, theirs in reference.posterior.items():
-            assert_agree(fit.posterior[site].to_numpy(), theirs.to_numpy(), site)

@@ -39,6 +39,10 @@ class LeverageModel(NamedTuple):
     initial_mean: Array
     initial_precision: Array
 
+    def of_series(self, series: Array) -> "LeverageModel":
+        own = jax.tree.map(lambda part: part[..., series, None], self)
+        return own._replace(outcome=self.outcome)
+
     def shocks(self, path: Array) -> Array:
         return self.residuals * jnp.exp(-path[1:] / 2)
 
@@ -87,7 +91,7 @@ def build_kernel() -> Callable[..., tuple[LeverageState, LeverageInfo]]:
         def update(carry: tuple[Array, Array], step: Array) -> tuple[tuple[Array, Array], Array]:
             (path, unexplained), (series, parity) = carry, jnp.divmod(step, 2)
             draw_key, accept_key = jax.random.split(jax.random.fold_in(rng_key, step))
-            own = jax.tree.map(lambda part: part[..., series, None], model._replace(outcome=None))
+            own = model.of_series(series)
             current, precision = path[:, series], precisions[:, series]
             pull = jax.grad(own.log_prior)(current[:, None])[:, 0]
             noise = jax.random.normal(draw_key, current.shape, current.dtype)

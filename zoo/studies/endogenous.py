@@ -90,7 +90,7 @@ def _draw_posteriors(fits: dict[str, Fit], path: Path) -> None:
 
 
 def _report_bivariate(measure: str, fits: dict[str, Fit], folder: Path) -> None:
-    columns = {}
+    columns: dict[tuple[str, str], pd.Series] = {}
     for name, result in fits.items():
         summary = result.summary().rename(lambda label: label.replace(measure, "x"))
         summary = summary.rename(lambda label: label.replace("GDPC1", "y")).reindex(list(SYMBOLS))

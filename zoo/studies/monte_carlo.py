@@ -104,7 +104,7 @@ def _checked_truth(truth: Mapping[str, Any], target: Target) -> dict[str, np.nda
 
 
 def _by_label(values: Mapping[str, np.ndarray], labels: Labels) -> pd.Series:
-    parts = {}
+    parts: dict[str, float] = {}
     for site, value in values.items():
         dims = labels.dims.get(site, ())
         coords = {dim: labels.coords[dim] for dim in dims}

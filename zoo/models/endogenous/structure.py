@@ -29,7 +29,8 @@ def response_sites(spec: Spec) -> tuple[str, ...]:
 def _inverse_impact(spec: Spec, posterior: xr.Dataset, samples: tuple[int, ...]) -> np.ndarray:
     impact = np.tile(np.eye(spec.variables), (*samples, 1, 1))
     if spec.variables > 1:
-        impact[(..., *spec.impact_entries)] = kept(posterior, "impact")[0]
+        rows, columns = spec.impact_entries
+        impact[..., rows, columns] = kept(posterior, "impact")[0]
     return np.linalg.inv(impact)
 
 
@@ -78,7 +79,7 @@ def simulate_futures(
     log_h = sites["idiosyncratic"].mean(axis=1, keepdims=True)
     lagged = np.tile(start, (*shocks.shape[1:3], spec.lags))
     own = np.sqrt(sites["uncertainty_variance"])[:, None] * push
-    futures = []
+    futures: list[np.ndarray] = []
     for shock, volatility_shock in zip(shocks, volatility_shocks, strict=True):
         log_h = drift + persistence * log_h + np.sqrt(variance) * volatility_shock
         today = intercepts[:, None] + lagged @ slopes

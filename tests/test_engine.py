@@ -122,3 +122,13 @@ def test_the_nuts_block_learns_its_scales_in_warm_up(float64):
     scales = run.draws["wide"].std(), np.log(run.draws["narrow"]).std()
     np.testing.assert_allclose(scales, [100, 0.01], rtol=0.07)
     assert run.stats["nuts wide+narrow: steps"].mean() < 10  # thousands with a unit mass
+
+
+def test_the_monte_carlo_driver_serves_a_model_with_latent_factors():
+    options = dict(sites=["loadings", "factors"], warmup=30, draws=20, progress=False)
+    truth = {"loadings": [0.5, 1.5]}
+    study = zoo.monte_carlo(tiny.model(), tiny.noise(), truth, replications=2, **options)
+    true = study.estimates["truth"].unstack()
+    assert study.counts["not converged"] == 2
+    assert (true["loadings[d]"] == 1.5).all()
+    assert true["factors[1990-03-01, macro]"].nunique() == 2

@@ -150,7 +150,7 @@ class Diagnosis:
             if not table.empty:
                 rhat_of, ess_of = table["r_hat"].fillna(np.inf), table["ess_bulk"].fillna(0)
                 lines.append(
-                    f"Worst {kind}: R-hat {rhat_of.max():.3f} for {rhat_of.idxmax()}; "
+                    f"Worst {kind}: R-hat {rhat_of.max():#.4g} for {rhat_of.idxmax()}; "
                     f"bulk ESS {ess_of.min():.0f} for {ess_of.idxmin()}"
                 )
         return "\n".join([*lines, *self.notes])

@@ -86,7 +86,8 @@ def _draw_posteriors(fits: dict[str, Fit], path: Path) -> None:
         ]
         samples[_label(name, result)] = pd.concat(tables, axis=1)
     zeros = pd.Series(0.0, next(iter(samples.values())).columns)
-    output.save(plots.densities(samples, "Posteriors of phi and psi", zeros), path)
+    title = f"Posteriors of phi and psi, with {fits[_FREE].data.frame.columns[-1]}"
+    output.save(plots.densities(samples, title, zeros), path)
 
 
 def _report_bivariate(measure: str, fits: dict[str, Fit], folder: Path) -> None:

@@ -19,6 +19,8 @@ os.environ["XLA_FLAGS"] = (
     "--xla_cpu_parallel_codegen_split_count=1 --xla_disable_hlo_passes=simplify-while-loops,"
     "while-loop-invariant-code-motion,while-loop-constant-sinking"
 )
+if jax.__version__.startswith("0.10."):  # a flag that XLA does not know would end the process
+    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 gc.set_threshold(200_000, 50, 1000)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)

@@ -92,8 +92,17 @@ def test_the_other_verbs(fit, frame):
         fit.irf(order=["x"])
 
 
-def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(fit, float64):
-    target, count = MODEL.target(fit.data.frame), 400_000
+def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(float64):
+    # That average is only precise where the other priors are narrow.
+    narrow = {
+        site: dist.Normal(prior.loc, prior.scale / 4)
+        for site, prior in MODEL.priors.items()
+        if isinstance(prior, dist.Normal) and site != "feedback"
+    }
+    model = replace(MODEL, priors=MODEL.priors | narrow)
+    _, frame = tiny.simulated(model, 17, {"feedback": FEEDBACK})
+    fit = zoo.fit(model, frame, warmup=300, draws=1000, progress=False)
+    target, count = model.target(frame), 400_000
 
     def log_likelihoods(key):
         sites = target.simulate(key, {})

@@ -72,11 +72,21 @@ def _stable_lags(size: int, rng: np.random.Generator) -> np.ndarray:
             return lags
 
 
-def _true_sites(size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def _impact(size: int, rng: np.random.Generator, largest_condition: float) -> np.ndarray:
+    matrix, free = np.eye(size), ~np.eye(size, dtype=bool)
+    while True:
+        matrix[free] = rng.normal(0, _IMPACT_SCALE, free.sum())
+        if np.linalg.cond(matrix) <= largest_condition:
+            return matrix[free]
+
+
+def _true_sites(
+    size: int, rng: np.random.Generator, largest_condition: float
+) -> dict[str, np.ndarray]:
     states = np.tile(np.array([0, 1, 1], np.int8), (_DATES, 1))
     states[200:400, 1] = 0
     return {
-        "impact": rng.normal(0, _IMPACT_SCALE, size * (size - 1)),
+        "impact": _impact(size, rng, largest_condition),
         "lag_coefficients": _stable_lags(size, rng),
         "uncertainty_effect": rng.normal(0, _EFFECT_SCALES, (size, 2, 2)),
         "factor_dynamics": 0.95 * np.eye(2)[:, None],
@@ -88,13 +98,13 @@ def _true_sites(size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     }
 
 
-def simulate(seed: int) -> tuple[pd.DataFrame, xr.Dataset]:
+def simulate(seed: int, largest_condition: float = np.inf) -> tuple[pd.DataFrame, xr.Dataset]:
     """Data from the model function, and the truth as a posterior of one draw."""
     rng, model = np.random.default_rng(seed), _LARGE
     names = [*_BLOCKS["macro"], *model.unclassified, *_BLOCKS["financial"]]
     dates = range(1 - model.lags, _DATES + 1)
     frame = pd.DataFrame(rng.normal(size=(len(dates), len(names))), dates, names)
-    sites = _true_sites(len(names), rng)
+    sites = _true_sites(len(names), rng, largest_condition)
     with jax.enable_x64(True):
         drawn = model.target(frame).simulate(jax.random.key(seed), jax.device_put(sites))
     frame.iloc[model.lags :] = np.asarray(drawn["series"])
@@ -148,7 +158,8 @@ def _draw_figures(fits: dict[str, xr.Dataset], true: xr.Dataset, folder: Path) -
 
 
 def run(folder: Path, schedule: Schedule) -> None:
-    frame, truth = simulate(schedule.seed)
+    # A nearly singular B0 makes the errors so large that the wrong models leave the figures.
+    frame, truth = simulate(schedule.seed, largest_condition=50)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*far from zero")  # the truth has no intercept either
         fits = {

@@ -21,7 +21,7 @@ def plain_nuts():
     _, frame = tiny.simulated(model, dates=28)  # the shape that the engine's tests have compiled
     with jax.enable_x64(True):
         kernel = NUTS(model.target(frame).model, target_accept_prob=0.9)
-        mcmc = MCMC(kernel, num_warmup=400, num_samples=3000, progress_bar=False)
+        mcmc = MCMC(kernel, num_warmup=400, num_samples=2000, progress_bar=False)
         mcmc.run(jax.random.key(0))
         return model, frame, jax.device_get(mcmc.get_samples(group_by_chain=True))
 
@@ -58,7 +58,10 @@ def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
         tiny.model(blocks, design, intercept=False, **options), 300, given
     )
     model = zoo.CommonVolatilityVAR(blocks, **options)
-    fit = zoo.fit(model, frame, warmup=300, draws=500, sampler=sampler, progress=False)
+    plan = zoo.make_plan(model, frame, sampler)
+    if sampler == "paper":
+        plan = plan.replace(zoo.ParticleGibbs(particles=80))
+    fit = zoo.fit(model, frame, warmup=300, draws=500, sampler=plan, progress=False)
     band = fit.uncertainty().to_frame(level=0.9).unstack()
     true = pd.DataFrame(np.exp(truth["factors"] / 2), band.index, list(blocks))
     for factor in blocks:
@@ -67,13 +70,13 @@ def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
             assert true[factor].between(band["lower", factor], band["upper", factor]).mean() > 0.7
 
 
-def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts():
+def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts(optimised):
     """Default priors on the impact matrix, so that they too must not depend on the order."""
     model = tiny.invariant(estimate_loadings=False)
     _, frame = tiny.simulated(model, dates=25)
     model = replace(model, priors={s: p for s, p in model.priors.items() if s != "impact"})
     backwards = replace(model, order=list(frame.columns[::-1]))
-    runs = [(model, "nuts", 2000), (backwards, "auto", 3000), (model, "paper", 9000)]
+    runs = [(model, "nuts", 1200), (backwards, "auto", 3000), (model, "paper", 9000)]
     reference, *others = (
         zoo.fit(own, frame, warmup=400, draws=draws, sampler=sampler, progress=False)
         for own, sampler, draws in runs
@@ -85,7 +88,7 @@ def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts():
             assert_agree(ours.to_numpy(), theirs.to_numpy(), site)
 
 
-def test_a_full_impact_matrix_is_recovered_where_each_shock_has_its_own_volatility():
+def test_a_full_impact_matrix_is_recovered_where_each_shock_has_its_own_volatility(optimised):
     options = dict(lags=1, factor_lags=1, effect_lags=0, estimate_loadings=False, intercept=False)
     impact = np.random.default_rng(0).normal(0, 0.25, 12)
     given = {

@@ -63,7 +63,7 @@ def test_a_plan_with_a_nuts_block_keeps_the_joint_law():
         intercept=False,
         idiosyncratic_volatility=False,
     )
-    z, name = worst_z(tiny.plan(model, "auto"), tiny.target(model), 1000)
+    z, name = worst_z(tiny.plan(model, "auto"), tiny.target(model), 1000, rounds=2, sweeps=1)
     assert z < LIMIT, name
 
 

@@ -1,5 +1,6 @@
 """A fitted model, and the verbs that every model answers to."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.analysis.identification import Identification, identification
-from zoo.analysis.responses import impulse_responses
+from zoo.analysis.responses import LARGEST_RESPONSE, impulse_responses
 from zoo.analysis.results import Classification, Paths, Responses
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
@@ -79,12 +80,22 @@ class Fit:
         """
         require_count("horizon", horizon, 0)
         ordering = None if order is None else as_names("order", order)
-        draws = impulse_responses(
+        draws = self._responses(horizon, levels, ordering)
+        if lost := int(draws.isnull().any(draws.dims[2:]).sum()):
+            warnings.warn(
+                f"{lost} draws are so explosive that their responses overflow. Those are NaN, and "
+                "the bands leave them out. Ask for a shorter horizon, or difference any trends.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return Responses(draws.assign_attrs(period=self.data.period))
+
+    def _responses(self, horizon: int, levels: bool, order: tuple[str, ...] | None) -> xr.DataArray:
+        return impulse_responses(
             self.posterior,
-            lambda batch: self.model.responses(batch, self.data.frame, horizon, ordering),
+            lambda batch: self.model.responses(batch, self.data.frame, horizon, order),
             self.data.units_of if levels else lambda _: Units(),
         )
-        return Responses(draws.assign_attrs(period=self.data.period))
 
     def summary(self, sites: Iterable[str] | None = None) -> pd.DataFrame:
         """Moments, quantiles, bulk ESS and R-hat; by default of every site but the dated paths."""
@@ -121,7 +132,9 @@ class Fit:
             quantities["uncertainty"] = self.uncertainty().draws
         if self._has(self.model.response_sites(self.data.frame)):
             horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
-            quantities["response"] = self.irf(horizons[-1]).draws.sel(horizon=horizons)
+            responses = self._responses(horizons[-1], True, None).sel(horizon=horizons)
+            # An explosive draw is no failure to mix: it takes the highest rank.
+            quantities["response"] = responses.fillna(LARGEST_RESPONSE)
         if "classification" in self.posterior:
             # The last block's probability follows from the others.
             quantities["classification"] = self.classification().draws.isel(factor=slice(-1))

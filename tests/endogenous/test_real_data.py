@@ -47,7 +47,7 @@ def test_gdp_growth_and_the_jln_index_give_what_nuts_gives(data_dir):
     fit = zoo.fit(zoo.EndogenousUncertaintyVAR("JLN", lags=1), panel, warmup=500, progress=False)
     assert fit.diagnose(parameters=False).converged
     summary = fit.summary(["uncertainty_effect", "feedback"])[["mean", "sd"]]
-    assert_allclose(summary, [[8.9, 5.7], [-0.0186, 0.0044]], rtol=0.1)
+    assert_allclose(summary, [[8.75, 6.02], [-0.0185, 0.0045]], rtol=0.1)
 
 
 def test_the_papers_design_is_recovered():

@@ -73,11 +73,13 @@ def test_without_feedback_the_responses_are_the_linear_ones(fit):
     assert_allclose(responses[:, :, 1, -1], np.sum(dynamics * responses[:, :, 0], 2), atol=1e-12)
 
 
-def test_overflowing_responses_are_announced(fit):
-    posterior = fit.posterior.isel(draw=[0])
-    posterior["uncertainty_dynamics"] = 0 * posterior["uncertainty_dynamics"] + 5
-    with pytest.warns(RuntimeWarning, match="explosive"):
-        replace(fit, posterior=posterior).irf(48)
+def test_an_explosive_draw_is_announced_and_spoils_neither_bands_nor_verdict(fit):
+    posterior = fit.posterior.copy(deep=True)
+    posterior["uncertainty_dynamics"][1, 5] = 5.0
+    spoilt = replace(fit, posterior=posterior)
+    with pytest.warns(RuntimeWarning, match="1 draws are so explosive"):
+        assert np.isfinite(spoilt.irf(24).to_frame()).all(axis=None)
+    assert spoilt.diagnose(parameters=False).usable
 
 
 def test_the_other_verbs(fit, frame):
@@ -95,14 +97,14 @@ def test_the_other_verbs(fit, frame):
 def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(float64):
     # That average is only precise where the other priors are narrow.
     narrow = {
-        site: dist.Normal(prior.loc, prior.scale / 4)
+        site: dist.Normal(prior.loc, prior.scale / 10)
         for site, prior in MODEL.priors.items()
         if isinstance(prior, dist.Normal) and site != "feedback"
     }
     model = replace(MODEL, priors=MODEL.priors | narrow)
     _, frame = tiny.simulated(model, 17, {"feedback": FEEDBACK})
     fit = zoo.fit(model, frame, warmup=300, draws=1000, progress=False)
-    target, count = model.target(frame), 400_000
+    target, count = model.target(frame), 600_000
 
     def log_likelihoods(key):
         sites = target.simulate(key, {})
@@ -146,7 +148,6 @@ def test_monte_carlo_bands_are_calibrated_when_the_truth_comes_from_the_priors(
     plt.close("all")
 
 
-@pytest.mark.filterwarnings("ignore:Some draws are so explosive")
 def test_failed_and_unconverged_replications_are_counted_and_shown(fit, frame):
     risky = replace(MODEL, priors=MODEL.priors | {"uncertainty_intercept": dist.Normal(0, 12.0)})
     options = dict(fitted=MODEL, replications=12, warmup=5, draws=10, progress=False)

@@ -9,6 +9,7 @@ import xarray as xr
 from zoo.data.transforms import Units
 
 _BATCH_DRAWS = 200
+LARGEST_RESPONSE = 1e100  # beyond it a simulated future has exploded, and its response is NaN
 
 
 class StructuralForm(NamedTuple):

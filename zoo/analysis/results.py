@@ -21,9 +21,9 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
     template = draws.isel(chain=0, draw=0, drop=True)
     values = np.empty((3, *template.shape))
     for row in range(len(template)):  # a quantile copies its input, which may be very large
-        values[:, row] = np.quantile(
-            draws.data[:, :, row], [(1 - level) / 2, 0.5, (1 + level) / 2], axis=(0, 1)
-        )
+        sample = draws.data[:, :, row]
+        quantile = np.nanquantile if np.isnan(sample).any() else np.quantile
+        values[:, row] = quantile(sample, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=(0, 1))
     names = ("lower", "median", "upper")
     return xr.Dataset({n: template.copy(data=v) for n, v in zip(names, values, strict=True)})
 

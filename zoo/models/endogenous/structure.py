@@ -1,13 +1,12 @@
 """From posterior draws to what the analysis reads: volatilities and generalised responses."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.responses import ResponseBatch
+from zoo.analysis.responses import LARGEST_RESPONSE, ResponseBatch
 from zoo.models.base import kept
 from zoo.models.endogenous.definition import LAW_SITES, Spec
 
@@ -113,11 +112,5 @@ def generalised_responses(
             push=np.repeat([1.0, 0.0], 2 * _FUTURES),
         )
         values = np.subtract(*np.split(futures, 2, axis=2)).mean(axis=2)
-    if not np.isfinite(values).all():
-        warnings.warn(
-            "Some draws are so explosive that their responses overflow, and those are NaN. "
-            "Ask for a shorter horizon, or difference the trending series.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    values[~(np.abs(values) < LARGEST_RESPONSE)] = np.nan
     return ResponseBatch(values[..., None], list(frame.columns), [frame.columns[-1]])

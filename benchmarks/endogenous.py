@@ -4,6 +4,7 @@ python benchmarks/endogenous.py agreement --data-dir DATA
 python benchmarks/endogenous.py efficiency --data-dir DATA
 """
 
+import resource
 import warnings
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def agreement(data_dir: Path | None = None, draws: int = 4000) -> None:
 
 
 @app.command()
-def efficiency(data_dir: Path | None = None, panel: str = "monthly-jln", thin: int = 4) -> None:
+def efficiency(data_dir: Path | None = None, panel: str = "monthly-jln", thin: int = 3) -> None:
     """The sampler "paper" gets more sweeps, so that the two take about as long."""
     warnings.simplefilter("ignore", zoo.ConvergenceWarning)
     data = zoo.datasets.load(panel, data_dir)
@@ -47,6 +48,9 @@ def efficiency(data_dir: Path | None = None, panel: str = "monthly-jln", thin: i
     for sampler, times in (("auto", 1), ("paper", 5)):
         fit = zoo.fit(model, data, sampler=sampler, warmup=1000 * times, thin=thin * times)
         print(sampler, fit.seconds, diagnosis := fit.diagnose(), sep="\n")
+        print(
+            f"Peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB"
+        )
         rates.append(diagnosis.efficiency)
     print(f"auto over paper: {rates[0] / rates[1]:.0f}")
 

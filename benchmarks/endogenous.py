@@ -40,7 +40,7 @@ def agreement(data_dir: Path | None = None, draws: int = 4000) -> None:
 
 @app.command()
 def efficiency(data_dir: Path | None = None, panel: str = "monthly-jln", thin: int = 3) -> None:
-    """The sampler "paper" gets more sweeps, so that the two take about as long."""
+    """The sampler "paper" gets five times the sweeps."""
     warnings.simplefilter("ignore", zoo.ConvergenceWarning)
     data = zoo.datasets.load(panel, data_dir)
     model = zoo.EndogenousUncertaintyVAR(data.frame.columns[-1], lags=4, intercept=False)

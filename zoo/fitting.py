@@ -72,14 +72,14 @@ def _labelled(arrays: dict[str, np.ndarray], labels: Labels, schedule: Schedule)
 def sample(
     model: Model,
     panel: Panel,
+    target: Target,
     plan: Plan,
     schedule: Schedule,
     keep: tuple[str, ...],
     progress: bool = False,
 ) -> Fit:
-    """For a checked panel and plan. It does not judge the result."""
+    """For a checked panel, its target and a plan. It does not judge the result."""
     with jax.enable_x64(True):
-        target = model.target(panel.frame)
 
         def initial_position(rng: np.random.Generator) -> Position:
             start = model.dispersed_start(panel.frame, rng)
@@ -127,12 +127,13 @@ def fit(
     schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
     panel = checked_panel(model, data)
     with jax.enable_x64(True):
-        plan = choose_plan(model, model.target(panel.frame), sampler, warmup)
+        target = model.target(panel.frame)
+        plan = choose_plan(model, target, sampler, warmup)
     keep = plan.sites if keep is None else as_names("keep", keep)
     if not keep:
         raise InputError("keep is empty. Name at least one site, or leave it out to keep all.")
     require_known("site in keep", keep, plan.sites)
-    result = sample(model, panel, plan, schedule, keep, progress)
+    result = sample(model, panel, target, plan, schedule, keep, progress)
     if not (diagnosis := result.diagnose(parameters=False)).converged:
         warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=2)
     return result

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -47,6 +47,10 @@ class Schedule:
     @property
     def sweeps(self) -> int:
         return self.warmup + self.draws * self.thin
+
+    def for_run(self, index: int) -> "Schedule":
+        """With a seed of its own, for one of many fits."""
+        return replace(self, seed=int(np.random.default_rng([self.seed, index]).integers(2**63)))
 
 
 class Run(NamedTuple):

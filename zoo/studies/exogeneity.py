@@ -151,9 +151,9 @@ def exogeneity(
     log_terms = jax.jit(_log_terms, compiler_options=compiler_options())
     current, steps = fit, []
     with jax.enable_x64(True), progress_bar(None, progress) as report:
+        target = model.target(fit.data.frame)
         for index in range(_MAX_STEPS):
             sites = dict(zip(fit.plan.sites, kept(current.posterior, *fit.plan.sites), strict=True))
-            target = current.model.target(fit.data.frame)
             log_prior, log_ratio = jax.device_get(log_terms(target, sites))
             if log_ratio is not None and _Weights(log_ratio).overlap >= _OVERLAP:
                 steps.append(_Weights(log_ratio).step(0.0))
@@ -161,9 +161,9 @@ def exogeneity(
             sd, weights = _narrower(sites["feedback"], log_prior)
             steps.append(weights.step(sd))
             narrow = replace(model, priors={**model.priors, "feedback": dist.Normal(0.0, sd)})
-            plan = choose_plan(narrow, narrow.target(fit.data.frame), "auto", warmup)
-            own_seed = int(np.random.default_rng([seed, index]).integers(2**63))
-            current = sample(narrow, fit.data, plan, replace(schedule, seed=own_seed), plan.sites)
+            target = narrow.target(fit.data.frame)
+            plan = choose_plan(narrow, target, "auto", warmup)
+            current = sample(narrow, fit.data, target, plan, schedule.for_run(index), plan.sites)
             report(1)
     raise SamplingError(
         f"After {_MAX_STEPS} ever narrower priors psi is still far from zero, and the log marginal "

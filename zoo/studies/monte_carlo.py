@@ -159,10 +159,11 @@ def monte_carlo(
             return _Outcome("failed", "The simulated series overflowed.")
         frame = template.frame.copy()
         frame.iloc[-len(drawn["series"]) :] = drawn["series"]
-        own_seed = int(np.random.default_rng([seed, index]).integers(2**63))
         try:
             panel = checked_panel(fitted, replace(template, frame=frame))
-            result = sample(fitted, panel, plan, replace(schedule, seed=own_seed), plan.sites)
+            with jax.enable_x64(True):
+                target = fitted.target(panel.frame)
+            result = sample(fitted, panel, target, plan, schedule.for_run(index), plan.sites)
         except (InputError, SamplingError) as error:
             return _Outcome("failed", str(error))
         diagnosis = result.diagnose(parameters=False)

@@ -1,4 +1,4 @@
-"""Forward filtering and backward sampling of a hidden Markov chain (Chib 1996).
+"""A hidden Markov chain: Hamilton's filter, Kim's smoother and Chib's (1996) backward sampler.
 
 The filter takes an array of log likelihoods and knows no model. Use `jax.vmap` for several chains.
 """
@@ -19,6 +19,11 @@ def path_logdensity(path: Array, log_initial: Array, log_transition: Array) -> A
     return log_initial[path[0]] + log_transition[(*dates, path[:-1], path[1:])].sum()
 
 
+class Smoothed(NamedTuple):
+    probabilities: Array  # (dates, states), given all the data
+    pairs: Array  # (dates - 1, from, to), the joint law of consecutive states
+
+
 class Filtered(NamedTuple):
     """The states' law given all the data, as a Markov chain that runs backwards."""
 
@@ -36,6 +41,16 @@ class Filtered(NamedTuple):
         last = jnp.argmax(self.log_probabilities[-1] + noise[-1])
         _, earlier = jax.lax.scan(lambda state, row: (row[state],) * 2, last, choices, reverse=True)
         return jnp.append(earlier, last)
+
+    def smoothed(self) -> Smoothed:
+        def retreat(later: Array, weights: Array) -> tuple[Array, Array]:
+            return jnp.sum(weights * later[None], axis=1), later
+
+        # A state that cannot be reached has no predecessor, rather than 0 / 0.
+        weights = jnp.nan_to_num(jax.nn.softmax(self._backward_weights(), axis=1))
+        last = jnp.exp(self.log_probabilities[-1])
+        first, later = jax.lax.scan(retreat, last, weights, reverse=True)
+        return Smoothed(jnp.concatenate([first[None], later]), weights * later[:, None])
 
     def logdensity(self, path: Array) -> Array:
         """Normalised."""

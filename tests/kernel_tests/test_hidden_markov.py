@@ -52,6 +52,10 @@ def test_a_batch_of_filters_agrees_with_enumeration(states, dated):
         paths, joint = enumerated(*model)
         assert_allclose(filtered.log_evidence, logsumexp(joint), atol=1e-12)
         assert_allclose(jax.vmap(filtered.logdensity)(paths), joint - logsumexp(joint), atol=1e-12)
+        visits, weights = np.eye(states)[paths], np.exp(joint - logsumexp(joint))
+        probabilities, pairs = filtered.smoothed()
+        assert_allclose(probabilities, np.tensordot(weights, visits, 1))
+        assert_allclose(pairs, np.einsum("p,pti,ptj->tij", weights, visits[:, :-1], visits[:, 1:]))
         draws = jax.vmap(filtered.sample)(jax.random.split(jax.random.key(index), 100_000))
         assert_frequencies(np.asarray(draws), joint, states)
 
@@ -62,6 +66,7 @@ def test_the_filter_survives_extreme_likelihoods_and_impossible_moves():
     filtered = hidden_markov.forward_filter(jnp.zeros(2), log_transition, log_likelihoods)
     assert_allclose(filtered.log_evidence, -3000 + np.log(0.5))
     assert filtered.sample(jax.random.key(0)).tolist() == [0, 0]
+    assert_allclose(filtered.smoothed().probabilities, [[1, 0], [1, 0]])
 
 
 def test_transition_rows_add_the_counts_to_the_prior():

@@ -9,6 +9,7 @@ from zoo.data import endogenous_panels, readers, sources
 from zoo.data.checks import check_complete
 from zoo.data.panel import Panel, standardised_panel
 from zoo.data.sources import DataDir
+from zoo.data.transforms import period_means, transform
 from zoo.errors import require_known
 
 __all__ = ["load"]
@@ -78,11 +79,26 @@ def _dhk(vintage: str, end: str, base: str, absent: list[str], data_dir: DataDir
     return standardised_panel(levels, codes, blocks, "1960-01", end, unclassified)
 
 
+def _epu4(data_dir: DataDir) -> Panel:
+    """The four series of the Markov-switching paper, and its transition variable."""
+    fred_path, epu_path = sources.locate([sources.FRED_QD, sources.HISTORICAL_EPU], data_dir)
+    levels, names = readers.read_fred(fred_path, "Q")[0], ["GDPCTPI", "UNRATE", "FEDFUNDS", "GDPC1"]
+    require_known(f"column of {fred_path}", names, levels.columns)
+    levels = levels[names].assign(EPU=period_means(readers.read_policy_uncertainty(epu_path), "Q"))
+    levels["GDP7"] = 100 * transform(levels["GDPC1"], 5).rolling(7).mean()
+    # Inflation stays a rate in the responses, as in the paper.
+    levels["Inflation"] = 400 * transform(levels["GDPCTPI"], 5)
+    dates = pd.period_range("1962Q3", "2012Q3", freq="Q", name="date")
+    frame = levels[["EPU", "Inflation", "UNRATE", "FEDFUNDS", "GDP7"]].reindex(dates)
+    return Panel(frame=frame, exogenous=["GDP7"], levels=levels)
+
+
 _PANELS: dict[str, Callable[[DataDir], Panel]] = {
     "demo": _demo,
     "ccm30": _ccm30,
     "dhk42": partial(_dhk, "2021-12", "2021-10", "BOGMBASE", ["NAPMNOI"]),
     "dhk43": partial(_dhk, "2016-05", "2016-02", "AMBSL", []),
+    "epu4": _epu4,
     **{
         f"{size}-{measure.lower()}": partial(endogenous_panels.build, size, measure)
         for size in ("bivariate", "quarterly", "monthly")
@@ -94,8 +110,8 @@ _PANELS: dict[str, Callable[[DataDir], Panel]] = {
 def load(name: str, data_dir: DataDir = None) -> Panel:
     """Build the panel "demo" (bundled), or a paper's panel from its publishers' files.
 
-    Those are "ccm30", "dhk42", "dhk43", and "bivariate-", "quarterly-" or "monthly-" followed by
-    "jln" or "vxo".
+    Those are "ccm30", "dhk42", "dhk43", "epu4", and "bivariate-", "quarterly-" or "monthly-"
+    followed by "jln" or "vxo".
     Files are looked for in `data_dir` or else ZOO_DATA_DIR, then in the user's cache.
     """
     require_known("dataset", [name], _PANELS)

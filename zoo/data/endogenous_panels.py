@@ -7,7 +7,7 @@ import pandas as pd
 from zoo.data import readers, sources
 from zoo.data.panel import Panel
 from zoo.data.sources import DataDir
-from zoo.data.transforms import Units, transform
+from zoo.data.transforms import Units, period_means, transform
 from zoo.errors import require_known
 
 _GROWTH = Units(code=5, scale=0.01)  # 100 times the log difference
@@ -51,9 +51,7 @@ def build(size: str, measure: str, data_dir: DataDir) -> Panel:
         table, column = readers.read_fred(measure_path, "M")[0], "VXOCLSx"
     require_known(f"column of {measure_path}", [column], table.columns)
     require_known(f"column of {series_path}", _SERIES[size], levels.columns)
-    by_period = table[column].groupby(pd.PeriodIndex(table.index).asfreq(frequency))
-    complete = by_period.count() == (1 if frequency == "M" else 3)
-    levels = levels[list(_SERIES[size])].assign(**{measure: by_period.mean()[complete]})
+    levels = levels[list(_SERIES[size])].assign(**{measure: period_means(table[column], frequency)})
 
     units = _SERIES[size] | {measure: _MEASURES[measure]}
     dates = pd.period_range(*_WINDOWS[frequency, measure], freq=frequency, name="date")

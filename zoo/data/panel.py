@@ -17,6 +17,7 @@ class Panel:
     frame: pd.DataFrame
     blocks: dict[str, list[str]] = field(default_factory=dict)
     unclassified: list[str] = field(default_factory=list)
+    exogenous: list[str] = field(default_factory=list)  # not modelled unless a model names them
     units: dict[str, Units] = field(default_factory=dict)
     levels: pd.DataFrame | None = None
     standardised: bool = False
@@ -38,6 +39,11 @@ class Panel:
         steps = set(np.diff(dates.year * 12 + dates.month))
         names = {1: "months", 3: "quarters", 12: "years"}
         return names.get(steps.pop(), "periods") if len(steps) == 1 else "periods"
+
+    @property
+    def modelled(self) -> list[str]:
+        """The columns that a model takes by default."""
+        return [name for name in self.frame.columns if name not in self.exogenous]
 
     def units_of(self, name: str) -> Units:
         return self.units.get(name, Units())

@@ -78,13 +78,26 @@ def read_uncertainty_index(path: Path) -> pd.DataFrame:
     return _table(path, header, rows, "%m/%Y", "M")
 
 
+def _sheet(path: Path, name: str) -> pd.DataFrame:
+    try:
+        return pd.read_excel(path, sheet_name=name, header=None, engine="calamine")
+    except (CalamineError, ValueError) as error:
+        raise _damaged(path, f"this is not a workbook with a sheet named {name}") from error
+
+
+def read_policy_uncertainty(path: Path) -> pd.Series:
+    """Baker, Bloom and Davis's historical news-based index."""
+    cells = _sheet(path, "Historical EPU").reindex(columns=[0, 1, 2]).dropna(subset=[1])
+    header, *rows = cells.astype(object).map(str).to_numpy().tolist() or [[]]
+    if header[:2] != ["Year", "Month"]:
+        raise _damaged(path, "the first two columns are not Year and Month")
+    rows = [[f"{year}-{month}", value] for year, month, value in rows]
+    return _table(path, ["date", "EPU"], rows, "%Y-%m", "M")["EPU"]
+
+
 def read_house_prices(path: Path) -> pd.Series:
     """Shiller's real home price index, from when it is monthly. Dates are mid-month decimals."""
-    try:
-        sheet = pd.read_excel(path, sheet_name="Data", header=None, engine="calamine")
-    except (CalamineError, ValueError) as error:
-        raise _damaged(path, "this is not a workbook with a sheet named Data") from error
-    table = sheet.reindex(columns=[0, 1]).apply(pd.to_numeric, errors="coerce")
+    table = _sheet(path, "Data").reindex(columns=[0, 1]).apply(pd.to_numeric, errors="coerce")
     rows = [
         [f"{int(year)}{int(year % 1 * 12) + 1:02}", repr(price)]
         for year, price in table[table[0] % 1 > 0].to_numpy().tolist()

@@ -36,6 +36,10 @@ def uncertainty_index(kind: str) -> Source:
 FRED_QD = Source(
     "fred_qd/FRED-QD_to_2021Q4.csv", f"a FRED-QD vintage that ends in 2021, at {_FRED}"
 )
+HISTORICAL_EPU = Source(
+    "epu/US_Historical_EPU_data.xlsx",
+    "https://www.policyuncertainty.com/media/US_Historical_EPU_data.xlsx",
+)
 HOUSE_PRICES = Source("shiller/Fig3-1.xls", "US home prices at https://shillerdata.com/")
 
 

@@ -56,6 +56,12 @@ def transform(level: pd.Series, code: int) -> pd.Series:
     return values
 
 
+def period_means(monthly: pd.Series, frequency: str) -> pd.Series:
+    """Over the months ("M") or quarters ("Q") that are complete."""
+    by_period = monthly.groupby(pd.PeriodIndex(monthly.index).asfreq(frequency))
+    return by_period.mean()[by_period.count() == (1 if frequency == "M" else 3)]
+
+
 def undo(values: np.ndarray, units: Units, earlier: np.ndarray) -> np.ndarray:
     """The levels behind `values`, which follow on from the levels in `earlier`."""
     values = values * units.scale + units.centre

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from numbers import Integral
 
+import numpy as np
+
 
 class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the fix."""
@@ -13,6 +15,10 @@ class SamplingError(ArithmeticError):
     """A sampler produced a value that is not finite."""
 
 
+class SolverError(ArithmeticError):
+    """An economic model's solution has not converged, or is not finite."""
+
+
 class ConvergenceWarning(UserWarning):
     """The chains have not converged."""
 
@@ -20,6 +26,11 @@ class ConvergenceWarning(UserWarning):
 def require_count(name: str, value: object, minimum: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def require_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
 
 
 def require_known(kind: str, names: Iterable[object], choices: Iterable[object]) -> None:

@@ -18,6 +18,7 @@ from zoo.inference.nuts import NumPyroNUTS
 
 # One statistic of a correct sampler exceeds this with probability 7e-6; there are some hundreds.
 LIMIT = 4.5
+FED_BY_SERIES = ("factors", "regime_index")  # so they are redrawn together with the series
 UNTUNED_NUTS = NumPyroNUTS(warmup=0, first_step_size=0.025)
 
 compiled = partial(jax.jit, compiler_options=sweep.compiler_options())
@@ -40,8 +41,7 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
         state = sweep.start(plan, unrelated[1], unrelated[0], chain_key)._replace(position=position)
 
         def one_round(carry, key):
-            # The series feed back into any factors, so the two are redrawn together.
-            given = {site: value for site, value in carry[0].position.items() if site != "factors"}
+            given = {s: value for s, value in carry[0].position.items() if s not in FED_BY_SERIES}
             position, observed = tiny.simulate(key, target, given)
             state = jax.lax.fori_loop(
                 0,

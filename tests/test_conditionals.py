@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import zoo
 from kernels import equation_by_equation, impact_rows
 from zoo.inference.blocks import Exact
+from zoo.models import var_blocks
 from zoo.models.volatility_in_mean import (
     definition,
     factor_blocks,
@@ -96,10 +97,10 @@ def coefficient_mismatches(case, conditional):
 
     @jax.jit
     def change_of(equation):
-        here, there = (mean_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
+        here, there = (var_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
         system = mean_blocks.var_system(position, target)
         law = conditional(system, here, system.structural_errors(here), equation)
-        moved = mean_blocks.split_columns(here.at[equation].set(there[equation]), sites, position)
+        moved = var_blocks.split_columns(here.at[equation].set(there[equation]), sites, position)
         return law.logdensity(there[equation]) - law.logdensity(here[equation]), moved
 
     changes = map(change_of, range(target.spec.variables))
@@ -121,7 +122,7 @@ def test_all_coefficients_together(case):
     _, target, position, other = case
     sites = mean_blocks.coefficient_sites(target.spec)
     system = jax.jit(mean_blocks.var_system)(position, target)
-    here, there = (mean_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
+    here, there = (var_blocks.join_columns([p[s] for s in sites]) for p in (position, other))
     change = system.logdensity(there) - system.logdensity(here)
     assert mismatch(change, target, position, {s: other[s] for s in sites}, {}) < 1e-8
 

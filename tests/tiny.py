@@ -1,4 +1,4 @@
-"""A tiny common-volatility model with tight priors, and draws from its NumPyro function."""
+"""Tiny models with tight priors, and draws from their NumPyro functions."""
 
 from dataclasses import replace
 
@@ -9,9 +9,11 @@ import pandas as pd
 
 import zoo
 from kernels.equation_by_equation import conditional
+from zoo.inference.target import with_series
 from zoo.models.volatility_in_mean.factor_blocks import FactorsByAcceptReject
 from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import symmetric_impact
+from zoo.studies.monte_carlo import frame_with
 
 BLOCKS = {"macro": ["a", "b"], "financial": ["c", "d"]}
 
@@ -47,9 +49,14 @@ def noise(blocks=BLOCKS, rows=30, seed=0):
     return pd.DataFrame(values - values.mean(axis=0), dates, names)
 
 
-def noise_for(model, rows=30):
+def noise_for(model, rows=None):
+    rows = rows or (80 if isinstance(model, zoo.MarkovSwitchingSVAR) else 30)
     if isinstance(model, zoo.EndogenousUncertaintyVAR):
         return noise({"all": [*model.variables, model.uncertainty]}, rows)
+    if isinstance(model, zoo.MarkovSwitchingSVAR):
+        return noise({"all": list(dict.fromkeys([*model.variables, *model.transition]))}, rows)
+    if isinstance(model, zoo.RecursiveVAR):
+        return noise({"all": model.order}, rows)
     return noise({"all": model._variables}, rows)
 
 
@@ -92,9 +99,31 @@ def endogenous(variables="abc", priors=None, lags=1, **options):
         "idiosyncratic_variance": dist.InverseGamma(8.0, 1.5),
     }
     plain = zoo.EndogenousUncertaintyVAR("x", lags, variables=list(variables), **options)
+    return _with_tight(plain, tight, priors)
+
+
+def _with_tight(plain, tight, priors):
     with jax.enable_x64(True):
         sites = plain.target(noise_for(plain)).priors
-    return replace(plain, priors={s: tight[s] for s in sites} | (priors or {}))
+    return replace(plain, priors={s: tight[s] for s in sites if s in tight} | (priors or {}))
+
+
+def switching(regimes=2, transition=("a", "x"), variables="ab", priors=None, **options):
+    """By default one transition column is modelled and one is not."""
+    tight = {
+        "intercept": dist.Normal(0.1, 0.3),
+        "lag_coefficients": dist.Normal(0.03, 0.1),
+        "initial_probabilities": dist.Dirichlet(np.arange(2.0, 2 + regimes)),
+        "transition_intercept": dist.Normal(-0.7, 0.6),
+        "transition_slope": dist.Normal(0.3, 0.4),
+    }
+    plain = zoo.MarkovSwitchingSVAR(regimes, 1, transition, variables=list(variables), **options)
+    return _with_tight(plain, tight, priors)
+
+
+def recursive(order="abc", priors=None, **options):
+    tight = tight_priors((len(order), 1, 1)) | {"shock_variance": dist.InverseGamma(8.0, 5.0)}
+    return _with_tight(zoo.RecursiveVAR(1, list(order), **options), tight, priors)
 
 
 def target(model, dates=10):
@@ -112,13 +141,8 @@ def plan(model, sampler):
 def simulate(key, target, given=None):
     """A draw of every site not `given`, and the target that observes the simulated series."""
     sites = target.simulate(key, given or {})
-    series = sites.pop("series")
-
-    def push(lagged, row):
-        return jax.numpy.concatenate([row, lagged[: -len(row)]]), lagged
-
-    lagged = jax.lax.scan(push, target.data.lagged[0], series)[1]
-    return sites, replace(target, data=target.data._replace(lagged=lagged, series=series))
+    data = with_series(target.data, sites.pop("series"))
+    return sites, replace(target, data=data)
 
 
 def uncorrected_conditional(system, coefficients, errors, equation):
@@ -132,5 +156,4 @@ def simulated(model, dates, given=None):
     with jax.enable_x64(True):
         frame = noise_for(model, rows=dates + model.lags)
         truth, observed = jax.jit(simulate)(jax.random.key(1), model.target(frame), given)
-    frame.iloc[model.lags :] = np.asarray(observed.data.series)
-    return jax.device_get(truth), frame
+    return jax.device_get(truth), frame_with(frame, np.asarray(observed.data.series))

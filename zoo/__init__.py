@@ -2,33 +2,49 @@
 
 from zoo import datasets
 from zoo.data.panel import Panel
-from zoo.errors import ConvergenceWarning, InputError, SamplingError
+from zoo.dsge.disaster_rbc import DisasterRBC
+from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverError
+from zoo.estimated import LikelihoodFit
+from zoo.estimating import likelihood_ratio, maximum_likelihood
 from zoo.fitted import Fit
 from zoo.fitting import fit, make_plan
 from zoo.inference.nuts import NUTS
 from zoo.inference.plan import Plan
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
+from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVAR
+from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.models.volatility_in_mean.factor_blocks import ParticleGibbs
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.studies.exogeneity import exogeneity
+from zoo.studies.lag_selection import select_lags
 from zoo.studies.monte_carlo import monte_carlo
+from zoo.studies.orderings import orderings
 
 __all__ = [
     "NUTS",
     "CommonVolatilityVAR",
     "ConvergenceWarning",
+    "DisasterRBC",
     "EndogenousUncertaintyVAR",
     "Fit",
     "InputError",
+    "LikelihoodFit",
+    "MarkovSwitchingSVAR",
     "OrderInvariantVAR",
     "Panel",
     "ParticleGibbs",
     "Plan",
+    "RecursiveVAR",
     "SamplingError",
+    "SolverError",
     "datasets",
     "exogeneity",
     "fit",
+    "likelihood_ratio",
     "make_plan",
+    "maximum_likelihood",
     "monte_carlo",
+    "orderings",
+    "select_lags",
 ]

@@ -8,9 +8,16 @@ from typing import Annotated
 
 import typer
 
-from zoo.errors import ConvergenceWarning, InputError, SamplingError
+from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverError
 from zoo.inference.chains import Schedule
-from zoo.studies import common_volatility, demo, endogenous, order_invariant
+from zoo.studies import (
+    common_volatility,
+    demo,
+    endogenous,
+    markov_switching,
+    order_invariant,
+    recursive_orderings,
+)
 
 app = typer.Typer(
     help="Vector autoregressions that measure uncertainty and its effects.",
@@ -38,7 +45,7 @@ def _plain_errors() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the studies print the verdict
             yield
-    except (InputError, SamplingError) as error:
+    except (InputError, SamplingError, SolverError) as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from error
 
@@ -116,3 +123,42 @@ def run_endogenous(
     with _plain_errors():
         schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
         endogenous.run(output, data_dir, part or list(endogenous.Part), schedule, replications)
+
+
+@replicate.command("markov-switching")
+def run_markov_switching(
+    output: Output = Path("zoo-output/markov-switching"),
+    data_dir: DataDir = None,
+    part: Annotated[list[markov_switching.Part] | None, _PARTS] = None,
+    starts: Annotated[int, typer.Option(help="Random starts of each fit.")] = 100,
+    replicates: Annotated[int, typer.Option(help="Bootstrap replicates for the bands.")] = 1000,
+    replications: Annotated[int, typer.Option(help="Data sets for the tests' size.")] = 500,
+    seed: Seed = 0,
+) -> None:
+    """The Markov-switching SVAR: Tables 1 to 4, Figures 1 to 3, and the tests' size."""
+    with _plain_errors():
+        markov_switching.run(
+            output,
+            data_dir,
+            part or list(markov_switching.Part),
+            starts=starts,
+            replicates=replicates,
+            replications=replications,
+            seed=seed,
+        )
+
+
+@replicate.command("recursive-orderings")
+def run_recursive_orderings(
+    output: Output = Path("zoo-output/recursive-orderings"),
+    part: Annotated[list[recursive_orderings.Part] | None, _PARTS] = None,
+    periods: Annotated[int, typer.Option(help="Length of Figure 1's simulations.")] = 1_000_000,
+    warmup: Warmup = 1000,
+    draws: Draws = 1000,
+    thin: Thin = 4,
+    seed: Seed = 0,
+) -> None:
+    """Kilian, Plante and Richter (2022): section 3 and Figure 1; then the zoo's other models."""
+    with _plain_errors():
+        schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
+        recursive_orderings.run(output, part or list(recursive_orderings.Part), periods, schedule)

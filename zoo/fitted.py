@@ -1,6 +1,5 @@
-"""A fitted model, and the verbs that every model answers to."""
+"""A sample from a posterior, and whether it can be trusted."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,27 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.identification import Identification, identification
-from zoo.analysis.responses import LARGEST_RESPONSE, impulse_responses
-from zoo.analysis.results import Classification, Paths, Responses
-from zoo.data.panel import Panel
-from zoo.data.transforms import Units
-from zoo.errors import as_names, require_count, require_known
+from zoo.analysis.responses import LARGEST_RESPONSE
+from zoo.errors import as_names, require_known
 from zoo.inference.diagnostics import Diagnosis, mixing_table
 from zoo.inference.export import to_arviz
 from zoo.inference.plan import Plan
-from zoo.models.base import Model
+from zoo.models.base import SwitchingModel
+from zoo.verbs import Verbs
 
 _REPORTED_HORIZONS = {"quarters": [0, 2, 4, 8], "years": [0, 1, 2]}
 _MONTHLY_HORIZONS = [0, 6, 12, 24]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Verbs):
     """What `zoo.fit` returns."""
 
-    model: Model
-    data: Panel
     plan: Plan
     posterior: xr.Dataset
     sample_stats: xr.Dataset
@@ -43,59 +37,9 @@ class Fit:
             f"draws. {self.diagnose(parameters=False).verdict}>"
         )
 
-    def uncertainty(self) -> Paths:
-        """The uncertainty measures, (chain, draw, date, factor)."""
-        draws = self.model.uncertainty_paths(self.posterior, self.data.frame)
-        return Paths(draws.rename("uncertainty"))
-
-    def volatility(self, *, idiosyncratic: bool = False) -> Paths:
-        """Each series' forecast-error standard deviation given the factors, or its own part.
-
-        The draws are (chain, draw, date, variable), in the units of `data.frame`.
-        """
-        name = "idiosyncratic volatility" if idiosyncratic else "volatility"
-        draws = self.model.volatility(self.posterior, self.data.frame, idiosyncratic)
-        return Paths(draws.rename(name))
-
-    def classification(self) -> Classification:
-        """The block of each unclassified variable on each date."""
-        return Classification(self.model.classification(self.posterior).rename("classification"))
-
-    def identification(self) -> Identification:
-        """Whether the shocks' variance paths differ enough to identify a full impact matrix."""
-        frame = self.data.frame
-        paths = self.model.log_variances(self.posterior, frame)
-        return identification(paths, frame.columns, self.posterior)
-
-    def irf(
-        self, horizon: int = 48, *, levels: bool = True, order: Iterable[str] | None = None
-    ) -> Responses:
-        """Responses to one-standard-deviation shocks, at horizons 0 to `horizon`.
-
-        Args:
-            horizon: The last horizon.
-            levels: Undo a Panel's transforms: cumulate differences and restore the data's units,
-                with logged series in percent. If false, the units are those of `data.frame`.
-            order: The shocks' Cholesky order; by default, the model's.
-        """
-        require_count("horizon", horizon, 0)
-        ordering = None if order is None else as_names("order", order)
-        draws = self._responses(horizon, levels, ordering)
-        if lost := int(draws.isnull().any(draws.dims[2:]).sum()):
-            warnings.warn(
-                f"{lost} draws are so explosive that their responses overflow. Those are NaN, and "
-                "the bands leave them out. Ask for a shorter horizon, or difference any trends.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return Responses(draws.assign_attrs(period=self.data.period))
-
-    def _responses(self, horizon: int, levels: bool, order: tuple[str, ...] | None) -> xr.DataArray:
-        return impulse_responses(
-            self.posterior,
-            lambda batch: self.model.responses(batch, self.data.frame, horizon, order),
-            self.data.units_of if levels else lambda _: Units(),
-        )
+    @property
+    def _draws(self) -> xr.Dataset:
+        return self.posterior
 
     def summary(self, sites: Iterable[str] | None = None) -> pd.DataFrame:
         """Moments, quantiles, bulk ESS and R-hat; by default of every site but the dated paths."""
@@ -115,6 +59,7 @@ class Fit:
             parameters=self._parameter_mixing if parameters else mixing_table({}),
             chains=self.posterior.sizes["chain"],
             seconds=sum(self.seconds.values()),
+            problems=self._problems,
             notes=tuple(self._notes()),
         )
 
@@ -126,18 +71,32 @@ class Fit:
         return all(site in self.posterior for site in sites)
 
     @cached_property
+    def _regime_probabilities(self) -> xr.DataArray | None:
+        model, frame = self.model, self.data.frame
+        is_known = isinstance(model, SwitchingModel) and self._has(model.regime_sites(frame))
+        return self.regimes().draws if is_known else None
+
+    @property
+    def _problems(self) -> tuple[str, ...]:
+        if (probabilities := self._regime_probabilities) is None:
+            return ()
+        return tuple(self._switching.regime_problems(probabilities, self.data.frame))
+
+    @cached_property
     def _reported_mixing(self) -> pd.DataFrame:
         quantities = {}
         if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
             quantities["uncertainty"] = self.uncertainty().draws
         if self._has(self.model.response_sites(self.data.frame)):
             horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
-            responses = self._responses(horizons[-1], True, None).sel(horizon=horizons)
+            responses = self._responses(self.posterior, horizons[-1]).sel(horizon=horizons)
             # An explosive draw is no failure to mix: it takes the highest rank.
             quantities["response"] = responses.fillna(LARGEST_RESPONSE)
         if "classification" in self.posterior:
             # The last block's probability follows from the others.
             quantities["classification"] = self.classification().draws.isel(factor=slice(-1))
+        if self._regime_probabilities is not None:
+            quantities["regime"] = self._regime_probabilities.isel(regime=slice(-1))
         quantities |= {s: self.posterior[s] for s in self.model.reported_sites if self._has((s,))}
         return mixing_table(quantities, moments=True)
 
@@ -150,6 +109,8 @@ class Fit:
             yield "The uncertainty paths were not checked: keep= left them out."
         if not self._has(self.model.response_sites(self.data.frame)):
             yield "The responses were not checked: keep= left out sites that they need."
+        if isinstance(self.model, SwitchingModel) and self._regime_probabilities is None:
+            yield "The regimes were not checked: keep= left out sites that they need."
         for site in ("classification", *self.model.reported_sites):
             if site in self.plan.sites and site not in self.posterior:
                 yield f"The {site} was not checked: keep= left it out."

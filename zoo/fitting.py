@@ -7,16 +7,16 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from zoo.data.panel import Panel, as_panel
 from zoo.errors import ConvergenceWarning, InputError, as_names, require_known
 from zoo.fitted import Fit
 from zoo.inference.chains import Schedule, run_chains
+from zoo.inference.likelihood import Sites
 from zoo.inference.nuts import NumPyroNUTS
 from zoo.inference.plan import Plan, assemble
 from zoo.inference.target import Position, Target
-from zoo.models.base import Labels, Model
+from zoo.models.base import Model
 
 
 def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
@@ -59,14 +59,10 @@ def _inside_priors(position: Position, target: Target, rng: np.random.Generator)
     return position
 
 
-def _labelled(arrays: dict[str, np.ndarray], labels: Labels, schedule: Schedule) -> xr.Dataset:
-    variables = {
-        name: (("chain", "draw", *labels.dims.get(name, ())), values)
-        for name, values in arrays.items()
-    }
-    used = {dim for dims, _ in variables.values() for dim in dims}
-    coords = {"chain": np.arange(schedule.chains), "draw": np.arange(schedule.draws)}
-    return xr.Dataset(variables, coords | {d: v for d, v in labels.coords.items() if d in used})
+def _aligned(model: Model, panel: Panel, draws: Sites) -> Sites:
+    """All chains together, so that they share their labels."""
+    pooled = {site: values.reshape(-1, *values.shape[2:]) for site, values in draws.items()}
+    return {s: v.reshape(draws[s].shape) for s, v in model.aligned(pooled, panel.frame).items()}
 
 
 def sample(
@@ -85,14 +81,16 @@ def sample(
             start = model.dispersed_start(panel.frame, rng)
             return _inside_priors({s: jax.device_put(start[s]) for s in plan.sites}, target, rng)
 
-        run = run_chains(plan, target, initial_position, schedule, tuple(sorted(keep)), progress)
-    labels = model.labels(panel.frame)
+        stored = tuple(sorted({*keep, *model.alignment_sites(panel.frame)}))
+        run = run_chains(plan, target, initial_position, schedule, stored, progress)
+    draws = {site: v for site, v in _aligned(model, panel, run.draws).items() if site in keep}
+    labels, shape = model.labels(panel.frame), (schedule.chains, schedule.draws)
     return Fit(
         model=model,
         data=panel,
         plan=plan,
-        posterior=_labelled(run.draws, labels, schedule),
-        sample_stats=_labelled(run.stats, labels, schedule),
+        posterior=labels.dataset(draws, *shape),
+        sample_stats=labels.dataset(run.stats, *shape),
         seconds=run.seconds,
     )
 
@@ -134,6 +132,7 @@ def fit(
         raise InputError("keep is empty. Name at least one site, or leave it out to keep all.")
     require_known("site in keep", keep, plan.sites)
     result = sample(model, panel, target, plan, schedule, keep, progress)
-    if not (diagnosis := result.diagnose(parameters=False)).converged:
+    diagnosis = result.diagnose(parameters=False)
+    if diagnosis.problems or not diagnosis.converged:
         warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=2)
     return result

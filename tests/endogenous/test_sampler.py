@@ -11,12 +11,12 @@ import pytest
 import tiny
 from invariance import dense
 from jax.flatten_util import ravel_pytree
+from joint_density import case_of, exact_changes, log_density, mismatches
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import zoo
 from kernels import conjugate
-from zoo.inference.blocks import Exact
 from zoo.inference.sweep import compiler_options
 from zoo.models.endogenous import mean_blocks, ridge
 from zoo.models.endogenous.volatility_blocks import leverage_model, path_sites, whole_path
@@ -32,40 +32,11 @@ SHAPES = {
     ),
     "restricted": dict(variables="a", feedback=False, uncertainty_effect=False),
 }
-log_density = jax.jit(lambda target, position: target.log_density(position))
 
 
 @pytest.fixture(scope="module", params=SHAPES)
 def case(request):
-    model = tiny.endogenous(**SHAPES[request.param])
-    with jax.enable_x64(True):
-        position, target = jax.jit(tiny.simulate)(jax.random.key(0), tiny.target(model))
-    return model, target, position
-
-
-def mismatches(case, changes):
-    """Of each {name: (claimed change, first sites, second sites)}."""
-    _, target, position = case
-    found = {}
-    for name, (claimed, first, second) in jax.jit(changes)().items():
-        joint = log_density(target, position | first) - log_density(target, position | second)
-        assert abs(joint) > 1e-3
-        found[name] = float(abs(claimed - joint))
-    return found
-
-
-def exact_changes(case):
-    model, target, position = case
-    plans = [zoo.make_plan(model, tiny.noise_for(model), s) for s in ("auto", "paper")]
-    changes = {}
-    for name, block in {b.name: b for p in plans for b in p.blocks if isinstance(b, Exact)}.items():
-        law, unpack = block.conditional(position, target)
-        first, second = jax.lax.map(law.sample, jax.random.split(jax.random.key(0)))
-        changes[name] = (
-            law.logdensity(first) - law.logdensity(second),
-            *map(unpack, (first, second)),
-        )
-    return changes
+    return case_of(tiny.endogenous(**SHAPES[request.param]))
 
 
 def test_every_conditional_changes_as_the_joint_density_does(case):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from zoo.data.transforms import Units
+from zoo.errors import InputError, require_known
 
 _BATCH_DRAWS = 200
 LARGEST_RESPONSE = 1e100  # beyond it a simulated future has exploded, and its response is NaN
@@ -19,6 +20,24 @@ class StructuralForm(NamedTuple):
     impact: np.ndarray  # (draw, variable, shock)
     variables: list[str]
     shocks: list[str]
+
+
+def cholesky_in_order(
+    covariance: np.ndarray,
+    names: Sequence[str],
+    order: Sequence[str] | None,
+    kind: str = "variable",
+) -> np.ndarray:
+    """The factor that is lower triangular in `order`, with rows and columns in that of `names`."""
+    order = names if order is None else order
+    require_known(f"{kind} in order", order, names)
+    if len(order) != len(names):
+        raise InputError(f"order must list every {kind}: {list(names)}.")
+    ranked = [names.index(name) for name in order]
+    restore = np.argsort(ranked)
+    return np.linalg.cholesky(covariance[..., ranked, :][..., ranked])[..., restore, :][
+        ..., restore
+    ]
 
 
 def propagate(form: StructuralForm, horizon: int) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""Posterior draws of something a user reads, as an array, a table or a plot."""
+"""Draws of something a user reads, as an array, a table or a plot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,7 +28,7 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
     return xr.Dataset({n: template.copy(data=v) for n, v in zip(names, values, strict=True)})
 
 
-def _choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.DataArray:
+def choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.DataArray:
     if names is None:
         return draws
     chosen = as_names(f"the {dim}s to plot", names)
@@ -40,16 +40,26 @@ def _choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.Da
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """After maximum likelihood, `draws` holds any bootstrap replicates, or else the estimate."""
+
     draws: xr.DataArray
+    estimate: xr.DataArray | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())
         return f"<{self.draws.name} ({sizes}); see .draws, .to_frame() and .plot()>"
 
+    def band(self, level: float, draws: xr.DataArray | None = None) -> xr.Dataset:
+        """Of all the draws, or of a selection from them."""
+        band = credible_band(self.draws if draws is None else draws, level)
+        if self.estimate is None:
+            return band
+        band = band.assign(estimate=self.estimate.reindex_like(band))
+        return band if self.draws.sizes["draw"] > 1 else band[["estimate"]]
+
     def to_frame(self, level: float = 0.7) -> pd.DataFrame:
-        """The columns lower, median and upper, with a row for each element."""
-        band = credible_band(self.draws.reset_coords(drop=True), level)
-        return band.to_dataframe(dim_order=self.draws.dims[2:])
+        """The columns lower, median, upper and any estimate, with a row for each element."""
+        return self.band(level).reset_coords(drop=True).to_dataframe(self.draws.dims[2:])
 
 
 class Paths(Result):
@@ -58,13 +68,13 @@ class Paths(Result):
     def plot(self, names: Sequence[str] | None = None, *, level: float = 0.7) -> "Figure":
         from zoo.report import plots  # matplotlib is slow to import
 
-        draws = _choose(self.draws, str(self.draws.dims[-1]), names)
+        draws = choose(self.draws, str(self.draws.dims[-1]), names)
         name = str(self.draws.name)
-        return plots.paths({name: credible_band(draws, level)}, name.capitalize(), level)
+        return plots.paths({name: self.band(level, draws)}, name.capitalize(), level)
 
 
 class Responses(Result):
-    """Draws over (chain, draw, horizon, variable, shock)."""
+    """Draws over (chain, draw, horizon, variable, shock), and last any regime."""
 
     def plot(
         self,
@@ -73,13 +83,21 @@ class Responses(Result):
         shock: str | None = None,
         level: float = 0.7,
     ) -> "Figure":
-        """A panel for each variable, with every shock overlaid unless one is named."""
+        """A panel for each variable, with every shock overlaid unless one is named.
+
+        If there are regimes, they are overlaid instead, by default for the first shock.
+        """
         from zoo.report import plots
 
-        draws = _choose(self.draws, "variable", variables)
-        draws = _choose(draws, "shock", None if shock is None else [shock])
-        band = credible_band(draws, level)
-        bands = {name: band.sel(shock=name) for name in band.get_index("shock")}
+        draws = choose(self.draws, "variable", variables)
+        if "regime" in draws.dims and shock is None:
+            shock = draws.get_index("shock")[0]
+        band = self.band(level, choose(draws, "shock", None if shock is None else [shock]))
+        if "regime" in draws.dims:
+            regimes = band.get_index("regime")
+            bands = {f"regime {m}": band.sel(shock=shock, regime=m) for m in regimes}
+        else:
+            bands = {name: band.sel(shock=name) for name in band.get_index("shock")}
         return plots.responses(bands, shock, self.draws.attrs["period"], level)
 
 
@@ -102,5 +120,5 @@ class Classification:
         from zoo.report import plots
 
         return plots.probabilities(
-            _choose(self.draws, "variable", variables).mean(["chain", "draw"])
+            choose(self.draws, "variable", variables).mean(["chain", "draw"])
         )

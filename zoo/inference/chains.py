@@ -60,7 +60,9 @@ class Run(NamedTuple):
 
 
 @contextmanager
-def progress_bar(total: int | None, show: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    total: int | None, show: bool, activity: str = "Sampling"
+) -> Iterator[Callable[[int], None]]:
     columns = (
         bars.TextColumn("{task.description}"),
         bars.BarColumn(),
@@ -71,7 +73,7 @@ def progress_bar(total: int | None, show: bool) -> Iterator[Callable[[int], None
     )
     with bars.Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
         task = bar.add_task("Compiling", total=total)
-        yield lambda sweeps: bar.update(task, advance=sweeps, description="Sampling")
+        yield lambda sweeps: bar.update(task, advance=sweeps, description=activity)
 
 
 _thread_pools = cache(ThreadpoolController)  # finding the libraries takes a tenth of a second

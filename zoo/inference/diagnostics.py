@@ -89,6 +89,7 @@ class Diagnosis:
     parameters: pd.DataFrame
     chains: int
     seconds: float
+    problems: tuple[str, ...] = ()  # with the model rather than the sampler
     notes: tuple[str, ...] = ()
 
     def _passes(self, level: str) -> pd.Series:
@@ -116,6 +117,9 @@ class Diagnosis:
 
     @property
     def verdict(self) -> str:
+        return " ".join([self._mixing_verdict(), *self.problems])
+
+    def _mixing_verdict(self) -> str:
         if self.converged:
             return "Converged: the chains agree, and the bands can be reported."
         if self.usable:

@@ -73,7 +73,7 @@ def _advance(
 ) -> tuple[ChainState, Chunk]:
     """Fill the first `draws` of `capacity` rows, `thin` sweeps apart. A failure ends it early."""
 
-    def run(carry: tuple[Array, ChainState, Chunk]) -> tuple[Array, ChainState, Chunk]:
+    def one_sweep(carry: tuple[Array, ChainState, Chunk]) -> tuple[Array, ChainState, Chunk]:
         done, state, chunk = carry
         state, stats = sweep(plan, target, state, warmup)
         row = done // thin
@@ -88,7 +88,7 @@ def _advance(
     empty = jax.tree.map(lambda leaf: jnp.zeros((capacity, *leaf.shape), leaf.dtype), one_row)
     _, state, chunk = jax.lax.while_loop(
         lambda carry: (carry[0] < draws * thin) & (carry[1].failed_block < 0),
-        run,
+        one_sweep,
         (jnp.zeros_like(draws), state, empty),
     )
     return state, chunk
@@ -111,6 +111,17 @@ def compiler_options() -> dict[str, Any]:
             jax.jit(lambda: 0, compiler_options={name: value})()
             options[name] = value
     return options
+
+
+@cache
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(function, static_argnums=0, compiler_options=compiler_options())
+
+
+def run(function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
+    """Compiled, in float64 and with NumPy's arrays as the result, from any thread."""
+    with jax.enable_x64(True):
+        return jax.device_get(_compiled(function)(static, *arrays))
 
 
 @cache

@@ -11,6 +11,7 @@ from jax import Array
 from numpyro import handlers
 from numpyro.infer.util import log_density
 
+from kernels import conjugate
 from zoo.priors.sites import elementwise
 
 Position = dict[str, Array]
@@ -19,6 +20,14 @@ Position = dict[str, Array]
 class Data(NamedTuple):
     lagged: Array  # (dates, lags * variables), the most recent lag first
     series: Array | None  # (dates, variables); None to simulate onwards from lagged[0]
+
+
+def with_series(data: Any, series: Array) -> Any:
+    """The data with other series, which follow the same first lags."""
+    lags = data.lagged.shape[1] // series.shape[1]
+    whole = jnp.concatenate([data.lagged[0].reshape(lags, -1)[::-1], series])
+    lagged = jnp.hstack([whole[lags - lag : -lag] for lag in range(1, lags + 1)])
+    return data._replace(lagged=lagged, series=series)
 
 
 @jax.tree_util.register_dataclass
@@ -80,6 +89,12 @@ class Target:
     def has_prior(self, site: str, *families: type) -> bool:
         # Not isinstance: a subclass may have another density.
         return site in self.priors and type(self.prior(site)) in families
+
+    def inverse_gamma_prior(self, site: str) -> conjugate.InverseGamma:
+        prior, shape = self.prior(site), self.priors[site].shape()
+        return conjugate.InverseGamma(
+            *(jnp.broadcast_to(p, shape) for p in (prior.concentration, prior.rate))
+        )
 
     def normal_prior(self, site: str) -> tuple[Array, Array]:
         """The mean and marginal precision of a Gaussian prior, at the site's shape."""

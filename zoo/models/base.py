@@ -13,6 +13,7 @@ from zoo.analysis.responses import ResponseBatch
 from zoo.data.panel import Panel
 from zoo.errors import InputError
 from zoo.inference.blocks import Block, Exact
+from zoo.inference.likelihood import Likelihood, Sites
 from zoo.inference.target import Target
 from zoo.priors.minnesota import residual_scales
 
@@ -20,6 +21,15 @@ from zoo.priors.minnesota import residual_scales
 class Labels(NamedTuple):
     dims: Mapping[str, tuple[str, ...]]  # of each site, after chain and draw
     coords: Mapping[str, Any]
+
+    def dataset(self, arrays: Mapping[str, np.ndarray], chains: int, draws: int) -> xr.Dataset:
+        variables = {
+            name: (("chain", "draw", *self.dims.get(name, ())), values)
+            for name, values in arrays.items()
+        }
+        used = {dim for dims, _ in variables.values() for dim in dims}
+        coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        return xr.Dataset(variables, coords | {d: v for d, v in self.coords.items() if d in used})
 
 
 class Model(ABC):
@@ -51,9 +61,36 @@ class Model(ABC):
     @abstractmethod
     def labels(self, frame: pd.DataFrame) -> Labels: ...
 
-    @abstractmethod
+    def labelled(
+        self, values: np.ndarray, draws: xr.Dataset, frame: pd.DataFrame, *dims: str
+    ) -> xr.DataArray:
+        """An array over the chains and draws of `draws`, and then `dims`."""
+        coords, leading = self.labels(frame).coords, ("chain", "draw")
+        labels = {dim: draws[dim].to_numpy() for dim in leading} | {
+            dim: coords[dim] for dim in dims
+        }
+        return xr.DataArray(values, labels, (*leading, *dims))
+
+    def likelihood(self, frame: pd.DataFrame) -> Likelihood:
+        raise InputError(
+            f"{type(self).__name__} has latent volatilities, so its likelihood has no closed form. "
+            "Use zoo.fit."
+        )
+
+    def alignment_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
+        """What `aligned` reads; none if the likelihood tells all labels apart."""
+        return ()
+
+    def aligned(self, draws: Sites, frame: pd.DataFrame) -> Sites:
+        """The draws, along one leading axis, all under the same labels."""
+        return draws
+
     def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         """(chain, draw, date, factor)."""
+        raise InputError(
+            "This model estimates no uncertainty factor: any measure of uncertainty is one of its "
+            "series. See volatility() and irf()."
+        )
 
     @abstractmethod
     def volatility(
@@ -68,9 +105,16 @@ class Model(ABC):
             "zoo.OrderInvariantVAR(blocks, unclassified=[...])."
         )
 
+    def residuals(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+        """(chain, draw, date, variable)."""
+        raise InputError(f"{type(self).__name__} does not give residuals. See volatility().")
+
+    def shock_names(self, frame: pd.DataFrame) -> pd.Index:
+        return frame.columns
+
     @abstractmethod
     def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
-        """Each draw's (date, column of the frame) log variances of the structural shocks."""
+        """Each draw's (date, shock) log variances of the structural shocks."""
 
     @abstractmethod
     def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]: ...
@@ -86,6 +130,35 @@ class Model(ABC):
         """For a posterior with the one leading dimension "draw"."""
 
 
+class SwitchingModel(Model):
+    """A model with regimes. Its results have (chain, draw) before the dimensions shown."""
+
+    @abstractmethod
+    def regime_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
+        """What `regime_probabilities` reads."""
+
+    @abstractmethod
+    def regime_probabilities(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+        """(date, regime), given all the data and each draw's parameters."""
+
+    @abstractmethod
+    def regime_problems(
+        self, probabilities: xr.DataArray, frame: pd.DataFrame
+    ) -> Iterator[str]: ...
+
+    @abstractmethod
+    def transition_probabilities(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+        """(date, origin, destination)."""
+
+    @abstractmethod
+    def relative_variances(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+        """(regime, shock)."""
+
+    @abstractmethod
+    def in_regime(self, draws: xr.Dataset, frame: pd.DataFrame, regime: int) -> xr.Dataset:
+        """Draws for which `responses` gives those of this regime."""
+
+
 def checked_priors(priors: Mapping[str, Any]) -> dict[str, Any]:
     """A copy, so that editing the argument later cannot change what a fit means."""
     if not isinstance(priors, Mapping):
@@ -93,7 +166,7 @@ def checked_priors(priors: Mapping[str, Any]) -> dict[str, Any]:
     return dict(priors)
 
 
-def check_regression(frame: pd.DataFrame, lags: int, intercept: bool) -> None:
+def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> None:
     exact = residual_scales(frame.to_numpy(), lags) < 1e-8 * frame.std()
     for name in frame.columns[exact]:
         raise InputError(
@@ -119,3 +192,14 @@ def kept(posterior: xr.Dataset, *sites: str) -> list[np.ndarray]:
     if missing := [site for site in sites if site not in posterior]:
         raise InputError(f"This result needs {missing}, which keep= left out. Add them and refit.")
     return [posterior[site].to_numpy() for site in sites]
+
+
+def inverse_impact(draws: xr.Dataset, size: int) -> np.ndarray:
+    """Of the unit lower-triangular matrix whose free entries are the site "impact"."""
+    impact = np.tile(
+        np.eye(size), (*(draws.sizes[d] for d in ("chain", "draw") if d in draws.dims), 1, 1)
+    )
+    if size > 1:
+        rows, columns = np.tril_indices(size, -1)
+        impact[..., rows, columns] = kept(draws, "impact")[0]
+    return np.tril(np.linalg.inv(impact))  # pivoting leaves rounding errors for zeros

@@ -25,6 +25,7 @@ def elementwise(prior: dist.Distribution) -> dist.Distribution:
 
 def _bounds(prior: dist.Distribution) -> tuple[np.ndarray, np.ndarray]:
     support = elementwise(prior).support
+    support = getattr(support, "base_constraint", support)
     lower = getattr(support, "lower_bound", -np.inf)
     return np.asarray(lower), np.asarray(getattr(support, "upper_bound", np.inf))
 
@@ -45,8 +46,8 @@ def _check(name: str, prior: dist.Distribution, parameter: Parameter) -> None:
         )
     (lower, upper), (floor, ceiling) = _bounds(prior), _bounds(parameter.default)
     inside = bool((lower >= floor).all() and (upper <= ceiling).all())
-    if parameter.default.support is constraints.positive_definite:
-        inside = prior.support is constraints.positive_definite
+    if parameter.default.support in (constraints.positive_definite, constraints.simplex):
+        inside = prior.support is parameter.default.support
     if not inside:
         raise InputError(
             f"The prior of {name!r} has support {prior.support}, but the parameter must lie in "

@@ -1,4 +1,7 @@
-"""Figures of medians and bands. A band is a Dataset of lower, median and upper."""
+"""Figures of medians and bands.
+
+A band is a Dataset of lower, median and upper, or of an estimate, or of all four.
+"""
 
 import math
 
@@ -9,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy.stats import gaussian_kde
 
 # The NBER's peaks and troughs of US activity.
@@ -32,13 +35,13 @@ def _plain(name: object) -> str:
 
 
 def _columns(panels: int) -> int:
-    return 1 if panels <= 3 else 3 if panels <= 9 else 4
+    return 1 if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
 
 
 def _panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
     columns = _columns(len(names))
     rows = math.ceil(len(names) / columns)
-    size = (9, 0.8 + 2.6 * rows) if columns == 1 else (3.2 * columns, 0.9 + 2.0 * rows)
+    size = (9, 0.8 + 2.6 * rows) if columns == 1 else (3.2 * max(columns, 3), 0.9 + 2.0 * rows)
     figure = plt.figure(figsize=size, layout="constrained")
     figure.suptitle(title)
     panels = []
@@ -52,12 +55,21 @@ def _panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
+def _line(band: xr.Dataset) -> xr.DataArray:
+    return band["estimate" if "estimate" in band else "median"]
+
+
+def _caption(band: xr.Dataset, level: float | None) -> str:
+    kind = "bootstrap band" if "estimate" in band else "band"
+    return f"{_line(band).name}" + (f" and {level:.0%} {kind}" if level and "lower" in band else "")
+
+
 def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], shaded: bool = True) -> None:
     for index, (label, band) in enumerate(bands.items()):
-        x, colour = band[band["median"].dims[0]].to_numpy(), f"C{index}"
-        if shaded:
+        x, colour = band[_line(band).dims[0]].to_numpy(), f"C{index}"
+        if shaded and "lower" in band:
             axes.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
-        axes.plot(x, band["median"], color=colour, linewidth=1.1, label=_plain(label))
+        axes.plot(x, _line(band), color=colour, linewidth=1.1, label=_plain(label))
 
 
 def _legend(figure: Figure) -> None:
@@ -76,16 +88,22 @@ def _date_axes(panels: list[Axes], dates: xr.DataArray) -> None:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
+def _horizon_axes(panels: list[Axes], period: str) -> None:
+    for axes in panels:
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 1.2, 2, 4, 5, 6, 10]))
+    for axes in panels[-_columns(len(panels)) :]:
+        axes.set_xlabel(f"{period} after the shock", fontsize="small")
+
+
 def paths(bands: dict[str, xr.Dataset], subject: str, level: float | None) -> Figure:
     """A panel for each factor or variable, with the named (date, ...) bands overlaid.
 
     With no `level`, only the medians are drawn.
     """
-    first = next(iter(bands.values()))["median"]
-    dim = str(first.dims[-1])
+    first = next(iter(bands.values()))
+    dim = str(_line(first).dims[-1])
     names = list(first.get_index(dim))
-    title = f"{subject}: median" + (f" and {level:.0%} band" if level else "")
-    figure, panels = _panels(names, title)
+    figure, panels = _panels(names, f"{subject}: {_caption(first, level)}")
     for name, axes in zip(names, panels, strict=True):
         _draw_bands(axes, {label: b.sel({dim: name}) for label, b in bands.items()}, bool(level))
     _date_axes(panels, first["date"])
@@ -103,8 +121,43 @@ def probabilities(values: xr.DataArray, caveat: str = "") -> Figure:
         axes.axhline(0.5, color="0.4", linewidth=0.6)
         for block, name in enumerate(shown):
             axes.plot(values["date"], values[:, variable, block], linewidth=1.1, label=_plain(name))
-        axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
     _date_axes(panels, values["date"])
+    _legend(figure)
+    return on_unit_interval(figure)
+
+
+def on_unit_interval(figure: Figure) -> Figure:
+    for axes in figure.axes:
+        axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
+    return figure
+
+
+def regimes(values: xr.DataArray) -> Figure:
+    """A panel for each regime of (date, regime) probabilities."""
+    names: list[object] = [f"Regime {regime}" for regime in values.get_index("regime")]
+    figure, panels = _panels(names, "Smoothed probability of each regime")
+    for column, axes in zip(values.to_numpy().T, panels, strict=True):
+        axes.fill_between(values["date"], column, alpha=0.3, linewidth=0)
+        axes.plot(values["date"], column, linewidth=1.1)
+    _date_axes(panels, values["date"])
+    return on_unit_interval(figure)
+
+
+def ratios(bands: dict[str, xr.Dataset], subject: str, level: float) -> Figure:
+    """Named bands over one dimension, as points and whiskers on a log scale."""
+    first = next(iter(bands.values()))
+    names = first.get_index(_line(first).dims[0])
+    figure, (axes,) = _panels([", ".join(bands)], f"{subject}: {_caption(first, level)}")
+    axes.axhline(1, color="0.4", linewidth=0.6)
+    for index, (label, band) in enumerate(bands.items()):
+        x = np.arange(len(names)) + 0.3 * ((index + 0.5) / len(bands) - 0.5)
+        if "lower" in band:
+            axes.vlines(x, band["lower"], band["upper"], color=f"C{index}")
+        axes.plot(x, _line(band), "o", color=f"C{index}", label=_plain(label))
+    axes.set_xticks(range(len(names)), map(_plain, names))
+    axes.set(yscale="log", xlim=(-0.5, len(names) - 0.5))
+    axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+    axes.yaxis.set_minor_formatter("")
     _legend(figure)
     return figure
 
@@ -124,20 +177,43 @@ def pairs(errors: pd.Series, limit: float) -> Figure:
 
 
 def responses(bands: dict[str, xr.Dataset], shock: str | None, period: str, level: float) -> Figure:
+    subject = "shocks" if shock is None else f"{_plain(shock)} shocks"
+    caption = _caption(next(iter(bands.values())), level)
+    return by_horizon(bands, f"Responses to {subject} of one standard deviation: {caption}", period)
+
+
+def by_horizon(bands: dict[str, xr.Dataset], title: str, period: str) -> Figure:
     """A panel for each variable, with the named (horizon, variable) bands overlaid."""
     first = next(iter(bands.values()))
     names = list(first.get_index("variable"))
-    subject = "shocks" if shock is None else f"a {_plain(shock)} shock"
-    title = f"Responses to {subject} of one standard deviation: median and {level:.0%} band"
     figure, panels = _panels(names, title)
     for name, axes in zip(names, panels, strict=True):
         axes.axhline(0, color="0.4", linewidth=0.6)
         _draw_bands(axes, {label: band.sel(variable=name) for label, band in bands.items()})
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 1.2, 2, 4, 5, 6, 10]))
-        if first["in_percent"].sel(variable=name):
+        if "in_percent" in first and first["in_percent"].sel(variable=name):
             axes.set_ylabel("percent", fontsize="small")
-    for axes in panels[-_columns(len(panels)) :]:
-        axes.set_xlabel(f"{period} after the shock", fontsize="small")
+    _horizon_axes(panels, period)
+    _legend(figure)
+    return figure
+
+
+def orderings(values: xr.DataArray, bounds: xr.Dataset, shock: str, period: str) -> Figure:
+    """(ordering, horizon, variable) responses, the shock first and last at the ends, in a range."""
+    names = list(values.get_index("variable"))
+    figure, panels = _panels(
+        names, f"Responses to {_plain(shock)} shocks of one standard deviation"
+    )
+    for name, axes in zip(names, panels, strict=True):
+        x, lines, band = values["horizon"], values.sel(variable=name), bounds.sel(variable=name)
+        axes.fill_between(x, band["lower"], band["upper"], color="0.9", lw=0, label="any rotation")
+        axes.axhline(0, color="0.4", linewidth=0.6)
+        for line in (
+            axes.plot(x, lines[1:-1].T, color="0.55", linewidth=0.5)[:1] if len(lines) > 2 else ()
+        ):
+            line.set_label("other orderings")
+        axes.plot(x, lines[0], label="ordered first")
+        axes.plot(x, lines[-1], label="ordered last")
+    _horizon_axes(panels, period)
     _legend(figure)
     return figure
 

@@ -1,7 +1,7 @@
 """Simulating, fitting and summarising many data sets, for any model of the zoo."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -17,8 +17,9 @@ from zoo.errors import InputError, SamplingError, as_names, require_count, requi
 from zoo.fitting import checked_panel, choose_plan, sample
 from zoo.inference.chains import Schedule, one_blas_thread, progress_bar
 from zoo.inference.diagnostics import element_labels
+from zoo.inference.likelihood import Sites
 from zoo.inference.plan import Plan
-from zoo.inference.sweep import compiler_options
+from zoo.inference.sweep import run
 from zoo.inference.target import Position, Target
 from zoo.models.base import Labels, Model
 
@@ -81,8 +82,26 @@ class _Outcome(NamedTuple):
     estimates: pd.DataFrame | None = None
 
 
-def _simulate_batch(keys: jax.Array, target: Target, given: Position) -> Position:
+def _simulate_batch(size: int, first: int, seed: int, target: Target, given: Position) -> Position:
+    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), first), size)
     return jax.lax.map(lambda key: target.simulate(key, given), keys)
+
+
+def simulated_batches(
+    source: Target, given: Mapping[str, np.ndarray], count: int, seed: int
+) -> Iterator[dict[int, Sites]]:
+    """Every site of `count` draws from a model, by the draws' numbers."""
+    for first in range(0, count, _BATCH):
+        batch = run(_simulate_batch, _BATCH, first, seed, source, dict(given))
+        indexes = range(first, min(first + _BATCH, count))
+        yield {i: {site: values[i - first] for site, values in batch.items()} for i in indexes}
+
+
+def frame_with(template: pd.DataFrame, series: np.ndarray) -> pd.DataFrame:
+    """The first lags, and any columns that are not modelled, stay as they were."""
+    frame = template.copy()
+    frame.iloc[-len(series) :, : series.shape[1]] = series
+    return frame
 
 
 def _checked_truth(truth: Mapping[str, Any], target: Target) -> dict[str, np.ndarray]:
@@ -157,8 +176,7 @@ def monte_carlo(
     def replicate(index: int, drawn: dict[str, np.ndarray]) -> _Outcome:
         if not np.isfinite(drawn["series"]).all():
             return _Outcome("failed", "The simulated series overflowed.")
-        frame = template.frame.copy()
-        frame.iloc[-len(drawn["series"]) :] = drawn["series"]
+        frame = frame_with(template.frame, drawn["series"])
         try:
             panel = checked_panel(fitted, replace(template, frame=frame))
             with jax.enable_x64(True):
@@ -167,27 +185,21 @@ def monte_carlo(
         except (InputError, SamplingError) as error:
             return _Outcome("failed", str(error))
         diagnosis = result.diagnose(parameters=False)
-        true = _by_label({site: drawn[site] for site in summarised if site in drawn}, labels)
+        as_draw = model.aligned({site: value[None] for site, value in drawn.items()}, frame)
+        true = _by_label({site: as_draw[site][0] for site in summarised if site in drawn}, labels)
         status = _STATUSES[0 if diagnosis.converged else 1 if diagnosis.usable else 2]
         return _Outcome(status, None, result.summary(summarised).assign(truth=true)[_COLUMNS])
 
-    simulate = jax.jit(_simulate_batch, compiler_options=compiler_options())
     outcomes: list[_Outcome] = []
     with (
         progress_bar(replications, progress) as report,
         one_blas_thread(),
         ThreadPoolExecutor(os.cpu_count()) as pool,
     ):
-        for first in range(0, replications, _BATCH):
-            with jax.enable_x64(True):
-                keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), first), _BATCH)
-                batch = jax.device_get(simulate(keys, source, given))
-            indexes = range(first, min(first + _BATCH, replications))
-            rows = [{site: values[i - first] for site, values in batch.items()} for i in indexes]
+        for batch in simulated_batches(source, given, replications, seed):
             # The very first runs alone, or every thread would compile its own copy.
-            alone = [] if first else [replicate(0, rows[0])]
-            others = pool.map(replicate, indexes[len(alone) :], rows[len(alone) :])
-            for outcome in chain(alone, others):
+            alone = [replicate(0, batch.pop(0))] if 0 in batch else []
+            for outcome in chain(alone, pool.map(replicate, batch, batch.values())):
                 outcomes.append(outcome)
                 report(1)
     return _collect(outcomes)

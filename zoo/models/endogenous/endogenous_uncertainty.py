@@ -12,7 +12,7 @@ import xarray as xr
 from zoo.analysis.responses import ResponseBatch
 from zoo.data.checks import checked_columns
 from zoo.data.panel import Panel
-from zoo.errors import InputError, as_names, require_count
+from zoo.errors import InputError, as_names, require_count, require_flag
 from zoo.inference.blocks import Block
 from zoo.inference.target import Data, Target
 from zoo.models.base import Labels, Model, check_regression, checked_priors, date_labels
@@ -65,8 +65,7 @@ class EndogenousUncertaintyVAR(Model):
             )
         require_count("lags", self.lags, 1)
         for name in ("feedback", "uncertainty_effect", "intercept"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {value!r}.")
+            require_flag(name, getattr(self, name))
         if self.variables is not None:
             object.__setattr__(self, "variables", list(as_names("variables", self.variables)))
         object.__setattr__(self, "priors", checked_priors(self.priors))
@@ -82,7 +81,7 @@ class EndogenousUncertaintyVAR(Model):
         )
 
     def select(self, panel: Panel) -> pd.DataFrame:
-        listed = panel.frame.columns if self.variables is None else self.variables
+        listed = panel.modelled if self.variables is None else self.variables
         names = [*(name for name in listed if name != self.uncertainty), self.uncertainty]
         # With diffuse priors, each equation needs more dates than it has coefficients.
         rows = self.lags + (self.lags + 1) * len(names) + 10

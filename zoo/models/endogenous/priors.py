@@ -2,8 +2,8 @@
 
 import numpy as np
 import numpyro.distributions as dist
-from scipy.signal import lfilter
 
+from zoo.models.ar1_volatility import wander
 from zoo.models.endogenous.definition import Spec
 from zoo.priors.minnesota import lagged
 from zoo.priors.sites import Parameter
@@ -56,7 +56,7 @@ def dispersed_start(
     coefficients = reduced - np.outer(np.append(effect, 0), reduced[-1])
     by_lag = coefficients[:, :-1].reshape(size + 1, spec.lags, -1)
     level = 2 * np.log(np.diag(root)) - series[:, -1].mean() + rng.normal(0, 0.5, size)
-    path = level + lfilter([0.2], [1, -0.9], rng.normal(size=(dates + 1, size)), axis=0)
+    path = level + wander(rng, dates + 1, size)
     persistence = rng.uniform(0.8, 0.99, size)
     return {
         "intercept": coefficients[:-1, -1],

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.analysis.responses import LARGEST_RESPONSE, ResponseBatch
-from zoo.models.base import kept
+from zoo.models.base import inverse_impact, kept
 from zoo.models.endogenous.definition import LAW_SITES, Spec
 
 _FUTURES = 4  # simulated for each draw, each also with its shocks' signs reversed
@@ -25,14 +25,6 @@ def response_sites(spec: Spec) -> tuple[str, ...]:
     return (*always, *LAW_SITES, *(site for site, present in optional.items() if present))
 
 
-def _inverse_impact(spec: Spec, posterior: xr.Dataset, samples: tuple[int, ...]) -> np.ndarray:
-    impact = np.tile(np.eye(spec.variables), (*samples, 1, 1))
-    if spec.variables > 1:
-        rows, columns = spec.impact_entries
-        impact[..., rows, columns] = kept(posterior, "impact")[0]
-    return np.linalg.inv(impact)
-
-
 def log_variances(spec: Spec, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
     """Of eps' shocks as scaled, and last of u."""
     paths, own = kept(posterior, "idiosyncratic", "uncertainty_variance")
@@ -48,7 +40,7 @@ def volatility(
     variances = np.exp(kept(posterior, "idiosyncratic")[0])
     if not idiosyncratic:
         variances *= np.exp(frame.to_numpy()[spec.lags :, -1:])
-        variances = variances @ _inverse_impact(spec, posterior, variances.shape[:2]).mT ** 2
+        variances = variances @ inverse_impact(posterior, spec.variables).mT ** 2
     return posterior["idiosyncratic"].copy(data=np.sqrt(variances, out=variances))
 
 
@@ -74,7 +66,7 @@ def simulate_futures(
     )
     effect, feedback = (sites.get(s, zeros)[:, None] for s in ("uncertainty_effect", "feedback"))
     drift, persistence, variance = (sites[site][:, None] for site in LAW_SITES)
-    colour = _inverse_impact(spec, posterior, (draws,)).mT
+    colour = inverse_impact(posterior, spec.variables).mT
     log_h = sites["idiosyncratic"].mean(axis=1, keepdims=True)
     lagged = np.tile(start, (*shocks.shape[1:3], spec.lags))
     own = np.sqrt(sites["uncertainty_variance"])[:, None] * push

@@ -106,8 +106,7 @@ def law_conditional(position: Position, target: Target) -> Conditional:
 
 
 def variance_conditional(position: Position, target: Target) -> Conditional:
-    path, prior = position["idiosyncratic"], target.prior(VARIANCE)
+    path = position["idiosyncratic"]
     errors = idiosyncratic_law(position, len(path)).innovations(path)
-    shape, rate, _ = jnp.broadcast_arrays(prior.concentration, prior.rate, position[VARIANCE])
-    posterior = conjugate.variance(errors, conjugate.InverseGamma(shape, rate))
+    posterior = conjugate.variance(errors, target.inverse_gamma_prior(VARIANCE))
     return Conditional(posterior, lambda variance: {VARIANCE: variance})

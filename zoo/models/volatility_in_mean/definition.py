@@ -26,7 +26,8 @@ from numpyro.contrib.control_flow import scan
 
 from kernels import banded
 from zoo.inference.target import Data, Position
-from zoo.models.distributions import GaussianVAR, StationaryAR1, StickyChains, StructuralNormal
+from zoo.models import ar1_volatility
+from zoo.models.distributions import GaussianVAR, StickyChains, StructuralNormal
 
 UNCLASSIFIED = -1
 HORSESHOE_SITES = ("impact_local_scale", "impact_global_scale")
@@ -161,7 +162,7 @@ def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
         law = StickyChains(sites["staying_probability"], dates=len(data.lagged))
         sites["classification"] = numpyro.sample("classification", law)
     if spec.idiosyncratic_volatility:
-        law = StationaryAR1(*idiosyncratic_law(sites), dates=len(data.lagged))
+        law = ar1_volatility.path_law(sites, len(data.lagged))
         sites["idiosyncratic"] = numpyro.sample("idiosyncratic", law)
     if data.series is None:
         _simulate(spec, sites, data.lagged)

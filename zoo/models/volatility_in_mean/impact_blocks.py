@@ -1,17 +1,18 @@
 """Blocks for the impact matrix, triangular or full, and for its horseshoe."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kernels import conjugate, gaussian, horseshoe, impact_rows
+from kernels import horseshoe, impact_rows
 from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase
+from zoo.models.var_blocks import triangular_impact
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.definition import HORSESHOE_SITES
 from zoo.models.volatility_in_mean.mean_blocks import reduced_form_errors
@@ -28,33 +29,16 @@ def _errors_and_weights(
 
 
 def _independent_prior(position: Position, target: Target) -> tuple[Array, Array]:
-    """Each entry's mean and precision, as square matrices."""
-    spec = target.spec
-    if spec.horseshoe:
-        mean, precision = jnp.zeros(()), definition.horseshoe_scale(position) ** -2
-    else:
-        mean, precision = target.normal_prior("impact")
-    entries = jnp.zeros((spec.variables, spec.variables)).at[spec.impact_entries]
-    return entries.set(mean), entries.set(precision)
-
-
-class _IndependentRows(NamedTuple):
-    rows: gaussian.Gaussian
-
-    def sample(self, rng_key: Array) -> Array:
-        keys = jax.random.split(rng_key, len(self.rows.whitened_mean))
-        return jnp.tril(jax.vmap(gaussian.Gaussian.sample)(self.rows, keys), -1)
-
-    def logdensity(self, value: Array) -> Array:
-        return jax.vmap(gaussian.Gaussian.logdensity)(self.rows, value).sum()
+    """Each free entry's mean and precision."""
+    if target.spec.horseshoe:
+        return jnp.zeros(()), definition.horseshoe_scale(position) ** -2
+    return target.normal_prior("impact")
 
 
 def triangular_conditional(position: Position, target: Target) -> Conditional:
-    rows = conjugate.triangular_rows(
-        *_errors_and_weights(position, target), *_independent_prior(position, target)
+    return triangular_impact(
+        *_errors_and_weights(position, target), _independent_prior(position, target)
     )
-    below = target.spec.impact_entries
-    return Conditional(_IndependentRows(rows), lambda matrix: {"impact": matrix[below]})
 
 
 def gaussian_rows(
@@ -68,7 +52,8 @@ def gaussian_rows(
         whitener = prior.whitener @ embed
         precision = whitener.mT @ whitener
     else:
-        mean, diagonals = _independent_prior(position, target)
+        entries = jnp.zeros((size, size)).at[target.spec.impact_entries]
+        mean, diagonals = map(entries.set, _independent_prior(position, target))
         precision = jax.vmap(jnp.diag)(diagonals)
     errors, weights = _errors_and_weights(position, target, coldness)
     return impact_rows.gaussian_rows(errors, weights, mean, precision)

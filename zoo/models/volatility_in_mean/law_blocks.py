@@ -12,10 +12,10 @@ from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import unconstrain
 from zoo.inference.warmup import Geometry, Phase, track
+from zoo.models.var_blocks import join_columns, joined_prior, split_columns
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.factor_blocks import PATH_SITES, path_sites
 from zoo.models.volatility_in_mean.factor_path import path_conditional
-from zoo.models.volatility_in_mean.mean_blocks import join_columns, joined_prior, split_columns
 
 LAW_SITES = ("factor_dynamics", "feedback")
 _WALK_SITES = ("factor_dynamics", "factor_covariance")

@@ -4,6 +4,8 @@ import numpyro.distributions as dist
 
 from zoo.inference.blocks import Block, Exact, GroupMove, Need, normal_needs
 from zoo.inference.target import Target
+from zoo.models import ar1_volatility, var_blocks
+from zoo.models.ar1_volatility import MEAN, PATH, VARIANCE
 from zoo.models.volatility_in_mean import (
     classification_blocks,
     factor_blocks,
@@ -16,7 +18,6 @@ from zoo.models.volatility_in_mean.classification_blocks import STATES, STAYING
 from zoo.models.volatility_in_mean.definition import HORSESHOE_SITES
 from zoo.models.volatility_in_mean.factor_blocks import NORMAL_START
 from zoo.models.volatility_in_mean.law_blocks import LAW_SITES
-from zoo.models.volatility_in_mean.volatility_blocks import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import RowNormal
 
@@ -55,13 +56,6 @@ _FACTOR_LAW = [
         conditional=law_blocks.covariance_conditional,
     ),
 ]
-_VARIANCE = Exact(
-    name="idiosyncratic variance",
-    method="inverse gamma",
-    owns=(VARIANCE,),
-    needs=(Need(VARIANCE, (dist.InverseGamma,)),),
-    conditional=volatility_blocks.variance_conditional,
-)
 
 
 def _impact(target: Target, passes: int, tempered: bool = False) -> list[Block]:
@@ -89,21 +83,14 @@ def _classification(target: Target) -> list[Block]:
     return [CLASSIFICATION, _STAYING] if len(target.spec.unclassified) else []
 
 
-def _is_elementwise(site: str, target: Target) -> bool:
-    return target.prior(site).event_dim == 0
-
-
-def _idiosyncratic_law(target: Target) -> list[Block]:
-    persistence = volatility_blocks.Persistence(owns=(PERSISTENCE,))
-    return [persistence, _VARIANCE] if _is_elementwise(PERSISTENCE, target) else [_VARIANCE]
-
-
 def auto(target: Target) -> list[Block]:
     # With a hundred regressors, the coefficients cost about as much as all the other blocks.
     every = 1 + target.spec.lags * target.spec.variables // 100
     sites = mean_blocks.coefficient_sites(target.spec)
     blocks = [
-        mean_blocks.CoefficientsJointly(owns=sites, needs=_coefficient_needs(sites), every=every),
+        var_blocks.CoefficientsJointly(
+            system=mean_blocks.var_system, owns=sites, needs=_coefficient_needs(sites), every=every
+        ),
         # Without idiosyncratic paths, nothing softens the barriers between the blocks.
         *_impact(target, passes=3, tempered=not target.spec.idiosyncratic_volatility),
         *_classification(target),
@@ -117,9 +104,9 @@ def auto(target: Target) -> list[Block]:
                 method="corrected mixture, interweaved",
                 owns=(PATH, *along),
                 needs=normal_needs(*along),
-                interweave=_is_elementwise(VARIANCE, target),
+                interweave=ar1_volatility.is_elementwise(VARIANCE, target),
             ),
-            *_idiosyncratic_law(target),
+            *ar1_volatility.law_blocks(target),
             Exact(
                 name="factors given total variance",
                 method="banded Gaussian",
@@ -139,7 +126,9 @@ def paper(target: Target, factor_block: Block) -> list[Block]:
     """Section 2.2 of either paper, with the coefficient step corrected and an exact mixture."""
     sites = mean_blocks.coefficient_sites(target.spec)
     blocks = [
-        mean_blocks.CoefficientsByEquation(owns=sites, needs=_coefficient_needs(sites)),
+        var_blocks.CoefficientsByEquation(
+            system=mean_blocks.var_system, owns=sites, needs=_coefficient_needs(sites)
+        ),
         *_impact(target, passes=1),
         *_classification(target),
     ]
@@ -151,13 +140,7 @@ def paper(target: Target, factor_block: Block) -> list[Block]:
             volatility_blocks.LoadingsGivenPaths(
                 owns=("loadings",), needs=normal_needs("loadings")
             ),
-            Exact(
-                name="idiosyncratic mean",
-                method="Gaussian",
-                owns=(MEAN,),
-                needs=normal_needs(MEAN),
-                conditional=volatility_blocks.mean_conditional,
-            ),
-            *_idiosyncratic_law(target),
+            ar1_volatility.MEAN_GIVEN_PATHS,
+            *ar1_volatility.law_blocks(target),
         ]
     return [*blocks, factor_block, *_FACTOR_LAW]

@@ -2,8 +2,8 @@
 
 import numpy as np
 import numpyro.distributions as dist
-from scipy.signal import lfilter
 
+from zoo.models import ar1_volatility
 from zoo.models.distributions import StickyChains
 from zoo.models.volatility_in_mean.definition import UNCLASSIFIED, Spec
 from zoo.priors.correlated import CorrelatedNormal
@@ -87,10 +87,7 @@ def parameters(
         size = np.sqrt(np.mean(series**2, axis=0))
         table["intercept"] = Parameter((variables,), dist.Normal(0.0, 10 * size))
     if spec.idiosyncratic_volatility:
-        table["idiosyncratic_persistence"] = Parameter(
-            (variables,), dist.TruncatedNormal(0.8, 0.2, low=-1.0, high=1.0)
-        )
-        table["idiosyncratic_variance"] = Parameter((variables,), dist.InverseGamma(5.0, 0.15))
+        table |= ar1_volatility.dynamics_parameters(variables)
     return {name: parameter for name, parameter in table.items() if all(parameter.shape)}
 
 
@@ -101,10 +98,7 @@ def dispersed_start(
     variables, factors, dates = spec.variables, spec.factors, len(series) - spec.lags
     scales = residual_scales(series, spec.lags)
 
-    def wander(length: int, width: int) -> np.ndarray:
-        return lfilter([0.2], [1, -0.9], rng.normal(size=(length, width)), axis=0)
-
-    path = wander(spec.memory + dates, factors) + rng.normal(0, 0.3, factors)
+    path = ar1_volatility.wander(rng, spec.memory + dates, factors) + rng.normal(0, 0.3, factors)
     log_variances, law = _shock_guesses(spec, series, IMPACT_SPREAD)
     mean = log_variances + rng.normal(0, 0.5, variables)
     dynamics = np.zeros((factors, spec.factor_lags, factors))
@@ -119,7 +113,7 @@ def dispersed_start(
         "idiosyncratic_mean": mean,
         "idiosyncratic_persistence": rng.uniform(0.6, 0.95, variables),
         "idiosyncratic_variance": rng.uniform(0.01, 0.1, variables),
-        "idiosyncratic": mean + wander(dates, variables),
+        "idiosyncratic": mean + ar1_volatility.wander(rng, dates, variables),
         "factor_dynamics": dynamics,
         "feedback": np.zeros((factors, variables)),
         "factor_covariance": np.diag(rng.uniform(0.01, 0.08, factors)),

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from zoo.analysis.responses import StructuralForm
-from zoo.errors import InputError, require_known
+from zoo.analysis.responses import StructuralForm, cholesky_in_order
 from zoo.models.base import kept
 from zoo.models.volatility_in_mean.definition import Spec
 
@@ -70,13 +69,7 @@ def structural_form(
     """The VAR in (y, h) that the conditional means follow, with shocks to h by Cholesky."""
     series_lags, effect, dynamics, feedback, covariance = kept(posterior, *RESPONSE_SITES)
     factors = posterior["factor"].to_numpy().tolist()
-    order = tuple(factors) if order is None else order
-    require_known("factor in order", order, factors)
-    if len(order) != len(factors):
-        raise InputError(f"order must list every factor: {factors}.")
-    ranked = [factors.index(name) for name in order]
-    restore = np.argsort(ranked)
-    on_factors = np.linalg.cholesky(covariance[:, ranked][:, :, ranked])[:, restore][:, :, restore]
+    on_factors = cholesky_in_order(covariance, factors, order, "factor")
 
     y, h = slice(spec.variables), slice(spec.variables, None)
     size = spec.variables + spec.factors

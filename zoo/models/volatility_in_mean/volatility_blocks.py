@@ -1,27 +1,21 @@
 """Blocks for the idiosyncratic volatilities and the loadings."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kernels import autoregression, conjugate, gaussian, stochastic_volatility
+from kernels import stochastic_volatility
 from kernels.stochastic_volatility import VolatilityModel, VolatilityState
-from zoo.inference.blocks import Block, Conditional, Step
+from zoo.inference.blocks import Block, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase
+from zoo.models import ar1_volatility
+from zoo.models.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.mean_blocks import structural_shocks
-
-PATH, MEAN = "idiosyncratic", "idiosyncratic_mean"
-PERSISTENCE, VARIANCE = "idiosyncratic_persistence", "idiosyncratic_variance"
-
-
-def _deviations(position: Position) -> Array:
-    return position[PATH] - position[MEAN][None]
 
 
 def _regression(
@@ -44,7 +38,7 @@ def _regression(
             prior = prior.at[:, rows, column].set(jnp.stack(target.normal_prior(site)))
     known = jnp.sum(regressors * jnp.where(free, 0.0, coefficients)[:, None], axis=2)
     shocks = structural_shocks(position, target).T
-    state = VolatilityState(_deviations(position).T, coefficients, position[VARIANCE])
+    state = VolatilityState(ar1_volatility.deviations(position).T, coefficients, position[VARIANCE])
     return state, VolatilityModel(
         shocks * jnp.exp(-known / 2),
         jnp.where(free[:, None], regressors, 0.0),
@@ -63,19 +57,8 @@ class IdiosyncraticPaths(Block):
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
-        kernel = stochastic_volatility.build_kernel()
-
-        def update(index: Array, state: VolatilityState, model: VolatilityModel) -> Any:
-            def log_prior(variance: Array) -> Array:
-                variances = position[VARIANCE].at[index].set(variance)
-                return target.log_prior(VARIANCE, variances)[index]
-
-            key = jax.random.fold_in(rng_key, index)
-            return kernel(key, state, model, log_prior if self.interweave else None)
-
-        state, info = jax.vmap(update)(
-            jnp.arange(target.spec.variables), *_regression(position, target, self.owns)
-        )
+        problems = _regression(position, target, self.owns)
+        state, info = ar1_volatility.update_paths(rng_key, *problems, target, self.interweave)
         drawn = {
             MEAN: state.coefficients[:, 0],
             "loadings": state.coefficients[target.spec.free_loadings, 1],
@@ -103,40 +86,3 @@ class LoadingsGivenPaths(Block):
         )
         stats = {"acceptance": info.acceptance_rate[free].mean()}
         return Step({"loadings": state.coefficients[free, 1]}, stats=stats)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Persistence(Block):
-    name: str = "idiosyncratic persistence"
-    method: str = "Metropolis from the regression"
-
-    def step(
-        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
-    ) -> Step:
-        persistence, info = autoregression.update_persistence(
-            rng_key,
-            position[PERSISTENCE],
-            _deviations(position),
-            position[VARIANCE],
-            partial(target.log_prior, PERSISTENCE),
-        )
-        return Step({PERSISTENCE: persistence}, stats={"acceptance": info.acceptance_rate.mean()})
-
-
-def variance_conditional(position: Position, target: Target) -> Conditional:
-    prior = target.prior(VARIANCE)
-    errors = autoregression.innovations(_deviations(position), position[PERSISTENCE])
-    shape, rate, _ = jnp.broadcast_arrays(prior.concentration, prior.rate, position[VARIANCE])
-    posterior = conjugate.variance(errors, conjugate.InverseGamma(shape, rate))
-    return Conditional(posterior, lambda variance: {VARIANCE: variance})
-
-
-def mean_conditional(position: Position, target: Target) -> Conditional:
-    path, persistence = position[PATH], position[PERSISTENCE]
-    regressor = autoregression.innovations(jnp.ones_like(path), persistence)
-    outcome = autoregression.innovations(path, persistence)
-    mean, precision = target.normal_prior(MEAN)
-    shift = precision * mean + jnp.sum(regressor * outcome, axis=0) / position[VARIANCE]
-    precision += jnp.sum(regressor**2, axis=0) / position[VARIANCE]
-    posterior = gaussian.from_information(gaussian.cholesky(jnp.diag(precision)), shift)
-    return Conditional(posterior, lambda value: {MEAN: value})

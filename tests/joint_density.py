@@ -1,0 +1,40 @@
+"""The joint-density test. A case is a model, its target and a position."""
+
+import jax
+import tiny
+
+from zoo.fitting import choose_plan
+from zoo.inference.blocks import Exact
+
+log_density = jax.jit(lambda target, position: target.log_density(position))
+
+
+def case_of(model):
+    with jax.enable_x64(True):
+        position, target = jax.jit(tiny.simulate)(jax.random.key(0), tiny.target(model))
+    return model, target, position
+
+
+def mismatches(case, changes):
+    """Of each {name: (claimed change, first sites, second sites)}."""
+    _, target, position = case
+    found = {}
+    for name, (claimed, first, second) in jax.jit(changes)().items():
+        joint = log_density(target, position | first) - log_density(target, position | second)
+        assert abs(joint) > 1e-3
+        found[name] = float(abs(claimed - joint))
+    return found
+
+
+def exact_changes(case):
+    model, target, position = case
+    plans = [choose_plan(model, target, sampler, 0) for sampler in ("auto", "paper")]
+    changes = {}
+    for name, block in {b.name: b for p in plans for b in p.blocks if isinstance(b, Exact)}.items():
+        law, unpack = block.conditional(position, target)
+        first, second = jax.lax.map(law.sample, jax.random.split(jax.random.key(0)))
+        changes[name] = (
+            law.logdensity(first) - law.logdensity(second),
+            *map(unpack, (first, second)),
+        )
+    return changes

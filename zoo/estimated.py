@@ -1,0 +1,134 @@
+"""A maximum of a likelihood, with its standard errors and its bootstrap."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.errors import ConvergenceWarning, SamplingError, as_names, require_count, require_known
+from zoo.inference.chains import one_blas_thread, progress_bar
+from zoo.inference.diagnostics import element_labels
+from zoo.inference.likelihood import Likelihood, Optimum, SearchDiagnosis, Sites
+from zoo.verbs import Verbs
+
+_TOLERATED_FAILURES = 0.05  # of bootstrap replicates
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LikelihoodFit(Verbs):
+    """What `zoo.maximum_likelihood` returns."""
+
+    likelihood: Likelihood
+    optimum: Optimum
+    replicates: xr.Dataset | None = None
+    bootstrap_notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Maximum likelihood of {type(self.model).__name__}: log likelihood "
+            f"{self.loglik:.2f}, {self.parameters} parameters. {self.diagnose().verdict}>"
+        )
+
+    @property
+    def loglik(self) -> float:
+        return self.optimum.loglik
+
+    @property
+    def parameters(self) -> int:
+        """How many are free."""
+        return self.likelihood.parameters
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.likelihood.dates)) * self.parameters - 2 * self.loglik
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """Where each climb ended."""
+        return self.optimum.starts
+
+    @property
+    def estimate(self) -> xr.Dataset:
+        return self._point.isel(chain=0, draw=0, drop=True)
+
+    @cached_property
+    def standard_errors(self) -> xr.Dataset:
+        errors = self._labelled([self.likelihood.standard_errors(self.optimum.sites)])
+        return errors.isel(chain=0, draw=0, drop=True)
+
+    def summary(self, sites: Iterable[str] | None = None) -> pd.DataFrame:
+        """Estimates and standard errors; by default, of every site that has the latter."""
+        names = as_names("sites", map(str, self.standard_errors) if sites is None else sites)
+        require_known("site", names, self.standard_errors)
+        columns = {"estimate": self.estimate, "standard error": self.standard_errors}
+        tables = [
+            pd.DataFrame(
+                {column: np.ravel(values[site]) for column, values in columns.items()},
+                element_labels(site, self._point[site]),
+            )
+            for site in names
+        ]
+        return pd.concat(tables) if tables else pd.DataFrame(columns=list(columns))
+
+    def diagnose(self) -> SearchDiagnosis:
+        return SearchDiagnosis(self.optimum, self.bootstrap_notes)
+
+    def bootstrap(
+        self,
+        replicates: int = 1000,
+        *,
+        method: str | None = None,
+        seed: int = 0,
+        progress: bool = True,
+    ) -> "LikelihoodFit":
+        """The same fit, with bands on its results. Each model's page lists its methods."""
+        require_count("replicates", replicates, 2)
+        require_count("seed", seed, 0)
+        chosen = next(iter(self.likelihood.bootstraps)) if method is None else method
+        require_known("bootstrap method", [chosen], self.likelihood.bootstraps)
+
+        def replicate(index: int) -> Sites | None:
+            rng = np.random.default_rng([seed, index])
+            sites = self.likelihood.replicate(self.optimum.sites, chosen, rng)
+            report(1)
+            return sites
+
+        with (
+            progress_bar(replicates, progress, "Bootstrapping") as report,
+            one_blas_thread(),
+            ThreadPoolExecutor(os.cpu_count()) as pool,
+        ):
+            # The first runs alone, or every thread would compile its own copy.
+            outcomes = [replicate(0), *pool.map(replicate, range(1, replicates))]
+        found = [sites for sites in outcomes if sites is not None]
+        notes = [caveat] if (caveat := self.likelihood.bootstraps[chosen]) else []
+        if failures := replicates - len(found):
+            count = f"{failures} of {replicates} bootstrap replicates collapsed or stalled."
+            if len(found) < 2:
+                raise SamplingError(f"{count} See diagnose() for the fit that they start from.")
+            notes.append(f"{count} The bands leave them out.")
+            if failures > _TOLERATED_FAILURES * replicates:
+                warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
+        return replace(self, replicates=self._labelled(found), bootstrap_notes=tuple(notes))
+
+    def _labelled(self, points: Sequence[Sites]) -> xr.Dataset:
+        arrays = {site: np.stack([point[site] for point in points])[None] for site in points[0]}
+        return self.model.labels(self.data.frame).dataset(arrays, 1, len(points))
+
+    @cached_property
+    def _point(self) -> xr.Dataset:
+        return self._labelled([self.optimum.sites])
+
+    @property
+    def _draws(self) -> xr.Dataset:
+        return self._point if self.replicates is None else self.replicates

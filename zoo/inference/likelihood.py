@@ -1,0 +1,94 @@
+"""What maximum likelihood asks of a model, and its verdict on the answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+Sites = dict[str, Any]  # NumPy's arrays or JAX's
+
+SAME_HEIGHT = 0.01  # log likelihoods this close count as one optimum
+
+
+class Optimum(NamedTuple):
+    sites: Sites
+    loglik: float
+    starts: pd.DataFrame  # a row each, with its "loglik" and "status"
+    status: str = "converged"
+    problems: tuple[str, ...] = ()  # a user must hear of these
+    notes: tuple[str, ...] = ()
+
+
+class Likelihood(ABC):
+    """A model's likelihood on one data set. Sites are those of its NumPyro function."""
+
+    dates: int
+    parameters: int  # how many are free
+    bootstraps: Mapping[str, str]  # each method's caveat, if it has one; the default first
+
+    @abstractmethod
+    def maximise(self, starts: int, seed: int, known: Sequence[Sites]) -> Optimum:
+        """From random starts, and from each of the `known` points."""
+
+    @abstractmethod
+    def standard_errors(self, sites: Sites) -> Sites: ...
+
+    @abstractmethod
+    def replicate(self, sites: Sites, method: str, rng: np.random.Generator) -> Sites | None:
+        """The estimate on one bootstrap sample, or None if it failed."""
+
+    @abstractmethod
+    def translate(self, other: Any, sites: Sites) -> Sites:
+        """The nearest point to another likelihood's `sites`: the very same law, if it can be."""
+
+    @abstractmethod
+    def require_nested(self, other: Any) -> None:
+        """Raise an InputError unless `other` is a restriction that a chi-square test suits."""
+
+
+_VERDICTS = {
+    "converged": "Converged: the estimate is a maximum of the likelihood.",
+    "collapsed": "Not converged: a regime has collapsed. Do not rely on these results.",
+    "stalled": "Not converged: the likelihood was still rising. Do not rely on these results.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SearchDiagnosis:
+    """Whether a maximum can be trusted. Print it for the verdict in words."""
+
+    optimum: Optimum
+    bootstrap_notes: tuple[str, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        return self.optimum.status == "converged"
+
+    @property
+    def usable(self) -> bool:
+        return self.converged
+
+    @property
+    def verdict(self) -> str:
+        return " ".join([_VERDICTS[self.optimum.status], *self.optimum.problems])
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        """How many starts ended at each height, the highest first."""
+        starts = self.optimum.starts.sort_values("loglik", ascending=False)
+        is_new = (starts["loglik"].diff() < -SAME_HEIGHT).cumsum().rename("rank")
+        table = starts.groupby([is_new, "status"])["loglik"].agg(loglik="max", starts="size")
+        return table.reset_index()[["loglik", "status", "starts"]]
+
+    def __repr__(self) -> str:
+        lines = [_VERDICTS[self.optimum.status], *self.optimum.problems, *self.optimum.notes]
+        if len(starts := self.optimum.starts) > 1:
+            found = int((abs(starts["loglik"] - self.optimum.loglik) <= SAME_HEIGHT).sum())
+            counts = ", ".join(f"{n} {s}" for s, n in starts["status"].value_counts().items())
+            advice = " A higher one may exist: raise starts." if found < 3 else ""
+            lines.append(f"Of {len(starts)} climbs ({counts}), {found} found this optimum.{advice}")
+            lines.append(self.optima.head(6).round(2).to_string(index=False))
+        return "\n".join([*lines, *self.bootstrap_notes])

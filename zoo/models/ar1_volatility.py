@@ -1,0 +1,124 @@
+"""Log variances that are independent stationary AR(1)s: their law, priors and blocks."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+from scipy.signal import lfilter
+
+from kernels import autoregression, conjugate, gaussian, stochastic_volatility
+from kernels.stochastic_volatility import VolatilityInfo, VolatilityModel, VolatilityState
+from zoo.inference.blocks import Block, Conditional, Exact, Need, Step, normal_needs
+from zoo.inference.target import Position, Target
+from zoo.inference.warmup import Phase
+from zoo.models.distributions import StationaryAR1
+from zoo.priors.sites import Parameter
+
+PATH, MEAN = "idiosyncratic", "idiosyncratic_mean"
+PERSISTENCE, VARIANCE = "idiosyncratic_persistence", "idiosyncratic_variance"
+DIMS = {PATH: ("date", "variable")} | dict.fromkeys([MEAN, PERSISTENCE, VARIANCE], ("variable",))
+
+
+def path_law(sites: Position, dates: int) -> StationaryAR1:
+    return StationaryAR1(sites[MEAN], sites[PERSISTENCE], sites[VARIANCE], dates)
+
+
+def dynamics_parameters(variables: int) -> dict[str, Parameter]:
+    return {
+        PERSISTENCE: Parameter((variables,), dist.TruncatedNormal(0.8, 0.2, low=-1.0, high=1.0)),
+        VARIANCE: Parameter((variables,), dist.InverseGamma(5.0, 0.15)),
+    }
+
+
+def wander(rng: np.random.Generator, dates: int, width: int) -> np.ndarray:
+    """Random persistent paths to start a chain from."""
+    return lfilter([0.2], [1, -0.9], rng.normal(size=(dates, width)), axis=0)
+
+
+def deviations(position: Position) -> Array:
+    return position[PATH] - position[MEAN][None]
+
+
+def update_paths(
+    rng_key: Array,
+    states: VolatilityState,
+    models: VolatilityModel,
+    target: Target,
+    interweave: bool,
+) -> tuple[VolatilityState, VolatilityInfo]:
+    """For every series' problem, on a leading axis."""
+    kernel = stochastic_volatility.build_kernel()
+
+    def update(index: Array, state: VolatilityState, model: VolatilityModel) -> Any:
+        def log_prior(variance: Array) -> Array:
+            return target.log_prior(VARIANCE, states.variance.at[index].set(variance))[index]
+
+        key = jax.random.fold_in(rng_key, index)
+        return kernel(key, state, model, log_prior if interweave else None)
+
+    return jax.vmap(update)(jnp.arange(len(states.variance)), states, models)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Persistence(Block):
+    name: str = "idiosyncratic persistence"
+    method: str = "Metropolis from the regression"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        persistence, info = autoregression.update_persistence(
+            rng_key,
+            position[PERSISTENCE],
+            deviations(position),
+            position[VARIANCE],
+            partial(target.log_prior, PERSISTENCE),
+        )
+        return Step({PERSISTENCE: persistence}, stats={"acceptance": info.acceptance_rate.mean()})
+
+
+def variance_conditional(position: Position, target: Target) -> Conditional:
+    errors = autoregression.innovations(deviations(position), position[PERSISTENCE])
+    posterior = conjugate.variance(errors, target.inverse_gamma_prior(VARIANCE))
+    return Conditional(posterior, lambda variance: {VARIANCE: variance})
+
+
+def mean_conditional(position: Position, target: Target) -> Conditional:
+    path, persistence = position[PATH], position[PERSISTENCE]
+    regressor = autoregression.innovations(jnp.ones_like(path), persistence)
+    outcome = autoregression.innovations(path, persistence)
+    mean, precision = target.normal_prior(MEAN)
+    shift = precision * mean + jnp.sum(regressor * outcome, axis=0) / position[VARIANCE]
+    precision += jnp.sum(regressor**2, axis=0) / position[VARIANCE]
+    posterior = gaussian.from_information(gaussian.cholesky(jnp.diag(precision)), shift)
+    return Conditional(posterior, lambda value: {MEAN: value})
+
+
+_VARIANCE = Exact(
+    name="idiosyncratic variance",
+    method="inverse gamma",
+    owns=(VARIANCE,),
+    needs=(Need(VARIANCE, (dist.InverseGamma,)),),
+    conditional=variance_conditional,
+)
+MEAN_GIVEN_PATHS = Exact(
+    name="idiosyncratic mean",
+    method="Gaussian",
+    owns=(MEAN,),
+    needs=normal_needs(MEAN),
+    conditional=mean_conditional,
+)
+
+
+def is_elementwise(site: str, target: Target) -> bool:
+    return target.prior(site).event_dim == 0
+
+
+def law_blocks(target: Target) -> list[Block]:
+    persistence = Persistence(owns=(PERSISTENCE,))
+    return [persistence, _VARIANCE] if is_elementwise(PERSISTENCE, target) else [_VARIANCE]

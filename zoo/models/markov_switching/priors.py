@@ -1,0 +1,72 @@
+"""Default priors, all ours since the paper has none, and dispersed starting values.
+
+No default favours a regime or a shock, so relabelling a draw leaves it a draw of the posterior.
+"""
+
+import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions.transforms import ExpTransform
+
+from zoo.inference.likelihood import Sites
+from zoo.models import linear_mean
+from zoo.models.markov_switching.definition import Spec
+from zoo.priors.minnesota import residual_scales
+from zoo.priors.sites import Parameter
+
+_LOG_VARIANCE_SD = 1.5
+_MEAN_SPELL = 12  # dates
+
+
+def symmetric_ratios(regimes: int, sd: float) -> dist.Distribution:
+    """Of independent log-normal variances to the first of them."""
+    root = sd * np.linalg.cholesky(np.eye(regimes - 1) + 1)
+    logs = dist.MultivariateNormal(np.zeros(regimes - 1), scale_tril=root)
+    return dist.TransformedDistribution(logs, ExpTransform())
+
+
+def _typical_log_odds(spec: Spec) -> float:
+    return -float(np.log(_MEAN_SPELL * (spec.regimes - 1)))
+
+
+def parameters(spec: Spec, series: np.ndarray, lags: int, drivers: int) -> dict[str, Parameter]:
+    regimes, moves = spec.regimes, spec.regimes * (spec.regimes - 1)
+    scales = residual_scales(series, lags)[np.nonzero(spec.free)[0]]
+    table = linear_mean.parameters(series, lags) | {
+        "initial_probabilities": Parameter((regimes,), dist.Dirichlet(np.ones(regimes))),
+        "transition_intercept": Parameter((moves,), dist.Normal(_typical_log_odds(spec), 1.5)),
+    }
+    if drivers:
+        table["transition_slope"] = Parameter((moves, drivers), dist.Normal(0.0, 1.5))
+    if spec.switching_impact:
+        return table | {"impact": Parameter((regimes, len(scales)), dist.Normal(0.0, scales))}
+    ratios = symmetric_ratios(regimes, _LOG_VARIANCE_SD)
+    return table | {
+        # Only to check a user's prior against: the model function holds the default.
+        "impact": Parameter(scales.shape, dist.Normal(0.0, scales)),
+        "relative_variance": Parameter((spec.variables, regimes - 1), ratios),
+    }
+
+
+def dispersed_start(
+    spec: Spec, fitted: linear_mean.LeastSquares, drivers: int, rng: np.random.Generator
+) -> Sites:
+    """Least squares, with its errors split into random shocks whose variances differ at random."""
+    size, regimes, moves = spec.variables, spec.regimes, spec.regimes * (spec.regimes - 1)
+    root = np.linalg.cholesky(fitted.covariance)
+    logs = rng.normal(0, 0.7, (regimes, size)) + rng.normal(0, 0.4, (regimes, 1))
+    scales = np.exp(np.clip(logs, -1.5, 1.5) / 2)
+    impact = root @ np.linalg.qr(rng.normal(size=(size, size))).Q
+    sites = linear_mean.coefficient_sites(fitted.coefficients) | {
+        "initial_probabilities": np.full(regimes, 1 / regimes),
+        "transition_intercept": rng.normal(_typical_log_odds(spec), 0.7, moves),
+    }
+    if drivers:
+        sites["transition_slope"] = rng.normal(0, 1.0, (moves, drivers))
+    if spec.switching_impact:
+        impacts = impact * scales[:, None]
+        return sites | {"impact": np.linalg.cholesky(impacts @ impacts.mT)[:, spec.free]}
+    if not spec.free.all():
+        # A rotation with some entries cleared could be singular.
+        impact = np.diag(np.linalg.norm(root, axis=1)) + 0.4 * impact
+    relative = (scales[1:] / scales[:1]).T ** 2
+    return sites | {"impact": (impact * scales[0])[spec.free], "relative_variance": relative}

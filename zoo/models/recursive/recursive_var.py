@@ -1,0 +1,160 @@
+"""The Cholesky-identified VAR as users specify it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.responses import (
+    ResponseBatch,
+    StructuralForm,
+    cholesky_in_order,
+    linear_responses,
+)
+from zoo.data.panel import Panel
+from zoo.errors import InputError, as_names, require_count, require_flag
+from zoo.inference.blocks import Block
+from zoo.inference.likelihood import Likelihood, Sites
+from zoo.inference.target import Data, Target
+from zoo.models import ar1_volatility, linear_mean
+from zoo.models.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
+from zoo.models.base import Labels, Model, checked_priors, date_labels, inverse_impact, kept
+from zoo.models.recursive import definition, estimation, plans
+from zoo.priors.minnesota import lagged, residual_scales
+from zoo.priors.sites import Parameter, choose_priors
+
+_DIMS = {"impact": ("impact_entry",), "shock_variance": ("variable",)}
+
+
+@dataclass(frozen=True, eq=False)
+class RecursiveVAR(Model):
+    """A VAR in which each series reacts on impact only to its own shock and to earlier ones.
+
+    Args:
+        lags: Of the series.
+        order: The columns to model, in their Cholesky order; by default, all of them.
+        stochastic_volatility: Whether each shock's log variance is an AR(1), or constant.
+        priors: NumPyro distributions that replace the defaults, by site name.
+    """
+
+    lags: int = 4
+    order: Sequence[str] | None = None
+    stochastic_volatility: bool = field(default=False, kw_only=True)
+    priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        require_count("lags", self.lags, 1)
+        require_flag("stochastic_volatility", self.stochastic_volatility)
+        if self.order is not None:
+            object.__setattr__(self, "order", list(as_names("order", self.order)))
+        object.__setattr__(self, "priors", checked_priors(self.priors))
+
+    def select(self, panel: Panel) -> pd.DataFrame:
+        names = panel.modelled if self.order is None else self.order
+        return linear_mean.checked_series(panel.frame, names, self.lags)
+
+    def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
+        size, scales = series.shape[1], residual_scales(series, self.lags)
+        table = linear_mean.parameters(series, self.lags)
+        if size > 1:
+            row, column = np.tril_indices(size, -1)
+            units = scales[row] / scales[column]
+            table["impact"] = Parameter(row.shape, dist.Normal(0.0, np.sqrt(10) * units))
+        if not self.stochastic_volatility:
+            # A small scale, since a shock can be far smaller than its series' error.
+            variance = dist.InverseGamma(0.5, 0.005 * scales**2)
+            return table | {"shock_variance": Parameter((size,), variance)}
+        table[MEAN] = Parameter((size,), dist.Normal(2 * np.log(scales), 2.0))
+        return table | ar1_volatility.dynamics_parameters(size)
+
+    def target(self, frame: pd.DataFrame) -> Target:
+        series, varies = frame.to_numpy(), bool(self.stochastic_volatility)
+        spec = definition.Spec(variables=series.shape[1], stochastic_volatility=varies)
+        data = Data._make([lagged(series, self.lags), series[self.lags :]])
+        return Target(
+            definition.model, spec, data, choose_priors(self._parameters(series), self.priors)
+        )
+
+    def likelihood(self, frame: pd.DataFrame) -> Likelihood:
+        if self.stochastic_volatility:
+            return super().likelihood(frame)
+        return estimation.LeastSquaresLikelihood(frame, self.lags)
+
+    def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
+        return plans.blocks(target, is_plain=sampler == "paper")
+
+    def dispersed_start(self, frame: pd.DataFrame, rng: np.random.Generator) -> Sites:
+        """Least squares, with its covariances scattered."""
+        start = estimation.as_sites(linear_mean.least_squares(frame.to_numpy(), self.lags))
+        size = frame.shape[1]
+        if size > 1:
+            start["impact"] *= rng.uniform(0, 2, len(start["impact"]))
+        mean = np.log(start["shock_variance"]) + rng.normal(0, 0.5, size)
+        return start | {
+            "shock_variance": np.exp(mean),
+            MEAN: mean,
+            PATH: mean + ar1_volatility.wander(rng, len(frame) - self.lags, size),
+            PERSISTENCE: rng.uniform(0.6, 0.95, size),
+            VARIANCE: rng.uniform(0.01, 0.1, size),
+        }
+
+    def labels(self, frame: pd.DataFrame) -> Labels:
+        names, entries = list(frame.columns), zip(*np.tril_indices(frame.shape[1], -1), strict=True)
+        coords = dict.fromkeys(["variable", "regressor"], names) | {
+            "date": date_labels(frame.index[self.lags :]),
+            "impact_entry": [f"{names[row]} on {names[column]}" for row, column in entries],
+            "lag": np.arange(1, self.lags + 1),
+        }
+        return Labels(_DIMS | linear_mean.DIMS | ar1_volatility.DIMS, coords)
+
+    def _log_variances(self, draws: xr.Dataset, frame: pd.DataFrame) -> np.ndarray:
+        if self.stochastic_volatility:
+            return kept(draws, PATH)[0]
+        logs = np.log(kept(draws, "shock_variance")[0])[:, :, None]
+        return np.broadcast_to(logs, (*logs.shape[:2], len(frame) - self.lags, frame.shape[1]))
+
+    def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
+        for chain in self._log_variances(posterior, frame):
+            yield from chain
+
+    def volatility(
+        self, posterior: xr.Dataset, frame: pd.DataFrame, idiosyncratic: bool
+    ) -> xr.DataArray:
+        variances = np.exp(self._log_variances(posterior, frame))
+        if not idiosyncratic:
+            variances = variances @ inverse_impact(posterior, frame.shape[1]).mT ** 2
+        return self.labelled(np.sqrt(variances), posterior, frame, "date", "variable")
+
+    def residuals(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+        values = linear_mean.residuals(draws, frame.to_numpy(), self.lags)
+        return self.labelled(values, draws, frame, "date", "variable")
+
+    def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
+        size = MEAN if self.stochastic_volatility else "shock_variance"
+        return ("lag_coefficients", size, "impact")[: 3 if frame.shape[1] > 1 else 2]
+
+    def responses(
+        self,
+        posterior: xr.Dataset,
+        frame: pd.DataFrame,
+        horizon: int,
+        order: tuple[str, ...] | None,
+    ) -> ResponseBatch:
+        """With stochastic volatility, the shocks have their median size."""
+        names, (slopes, size, *_) = (
+            list(frame.columns),
+            kept(posterior, *self.response_sites(frame)),
+        )
+        variances = np.exp(size) if self.stochastic_volatility else size
+        impact = inverse_impact(posterior, len(names)) * np.sqrt(variances)[:, None]
+        if order is not None:
+            if self.stochastic_volatility:
+                raise InputError(
+                    "With stochastic volatility the order is part of the likelihood. Fit again "
+                    "with RecursiveVAR(order=[...])."
+                )
+            impact = cholesky_in_order(impact @ impact.mT, names, order)
+        return linear_responses(StructuralForm(slopes, impact, names, names), horizon)

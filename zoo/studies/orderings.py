@@ -1,0 +1,126 @@
+"""One shock's responses under every Cholesky ordering, against all that the covariance allows.
+
+A recursive shock depends only on which series come before it, so n series give 2^(n-1) different
+answers among their n! orderings.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.responses import cholesky_in_order
+from zoo.analysis.results import choose
+from zoo.data.panel import Panel
+from zoo.errors import InputError, require_count, require_known
+from zoo.estimating import maximum_likelihood
+from zoo.models.recursive.recursive_var import RecursiveVAR
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Orderings:
+    """What `zoo.orderings` returns."""
+
+    shock: str
+    responses: xr.DataArray  # (ordering, horizon, variable); the shock first, ..., the shock last
+    rotations: xr.Dataset  # lower and upper, over (horizon, variable)
+
+    def __repr__(self) -> str:
+        shown, possible = len(self.responses), 2 ** (self.responses.sizes["variable"] - 1)
+        table = self.to_frame().loc[0].round(3).to_string()
+        return f"Impact of {self.shock} shocks: {shown} of {possible} distinct orderings\n{table}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """With a row for each horizon and variable."""
+        values = self.responses
+        columns = {"first": values[0], "last": values[-1]}
+        columns |= {
+            "lowest ordering": values.min("ordering"),
+            "highest ordering": values.max("ordering"),
+        }
+        columns |= {
+            "lowest rotation": self.rotations["lower"],
+            "highest rotation": self.rotations["upper"],
+        }
+        return pd.DataFrame({name: column.to_series() for name, column in columns.items()})
+
+    def plot(self, variables: Sequence[str] | None = None) -> "Figure":
+        from zoo.report import plots
+
+        values = choose(self.responses, "variable", variables)
+        return plots.orderings(values, self.rotations, self.shock, values.attrs["period"])
+
+
+def _predecessors(others: list[str], limit: int, seed: int) -> list[tuple[str, ...]]:
+    """Sets of series to order before the shock, by size. A sample keeps none and all of them."""
+    if 2 ** len(others) <= limit:
+        return [chosen for size in range(len(others) + 1) for chosen in combinations(others, size)]
+    rng, found = np.random.default_rng(seed), dict.fromkeys([(), tuple(others)])
+    while len(found) < limit:
+        ranks = rng.permutation(len(others) + 1)
+        found[
+            tuple(name for name, rank in zip(others, ranks[1:], strict=True) if rank < ranks[0])
+        ] = None
+    return sorted(found, key=len)
+
+
+def rotation_range(responses: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of `responses @ q` over the unit vectors q with `own @ q >= 0`, along the last axis."""
+    along = responses @ own / np.linalg.norm(own)
+    whole = np.linalg.norm(responses, axis=-1)
+    across = np.sqrt(np.maximum(whole**2 - along**2, 0))
+    return -np.where(along < 0, whole, across), np.where(along > 0, whole, across)
+
+
+def orderings(
+    data: Panel | pd.DataFrame,
+    shock: str,
+    *,
+    lags: int = 4,
+    horizon: int = 24,
+    variables: Sequence[str] | None = None,
+    limit: int = 256,
+    seed: int = 0,
+) -> Orderings:
+    """Responses to one series' shock under each ordering of a VAR fitted by least squares.
+
+    Their range is set against that of every shock of one standard deviation that fits the same
+    covariance and does not lower that series on impact. Neither includes sampling error.
+
+    Args:
+        data: A Panel, whose transforms are undone as in `irf`, or a DataFrame.
+        shock: The series whose shock it is.
+        lags: Of the VAR.
+        horizon: The last horizon.
+        variables: The columns to model; by default, all of them.
+        limit: With more distinct orderings than this, a random sample of them.
+        seed: For that sample.
+    """
+    require_count("limit", limit, 2)
+    require_count("seed", seed, 0)
+    fit = maximum_likelihood(RecursiveVAR(lags, variables), data)
+    names = list(fit.data.frame.columns)
+    require_known("shock", [shock], names)
+    if len(names) < 2:
+        raise InputError("One series has only one ordering. Add another.")
+    base = fit.irf(horizon).draws.isel(chain=0, draw=0, drop=True)
+    root = fit.irf(0, levels=False).draws.to_numpy()[0, 0, 0]
+    own, covariance, rotated = names.index(shock), root @ root.T, {}
+    for before in _predecessors([name for name in names if name != shock], limit, seed):
+        order = list(dict.fromkeys([*before, shock, *names]))
+        impact = cholesky_in_order(covariance, names, order)[:, own]
+        label = f"after {', '.join(map(str, before))}" if before else "first"
+        rotated[label] = base.to_numpy() @ np.linalg.solve(root, impact)
+    template = base.isel(shock=0, drop=True)
+    values = template.expand_dims(ordering=list(rotated)).copy(
+        data=np.stack(list(rotated.values()))
+    )
+    lower, upper = (template.copy(data=end) for end in rotation_range(base.to_numpy(), root[own]))
+    return Orderings(shock, values, xr.Dataset({"lower": lower, "upper": upper}))

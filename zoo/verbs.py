@@ -1,0 +1,161 @@
+"""What a fitted model answers to, whether it was sampled or maximised."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.identification import Identification, identification
+from zoo.analysis.regimes import Regimes, RelativeVariances, Transitions
+from zoo.analysis.responses import impulse_responses
+from zoo.analysis.results import Classification, Paths, Responses, Result
+from zoo.data.panel import Panel
+from zoo.data.transforms import Units
+from zoo.errors import InputError, as_names, require_count
+from zoo.models.base import Model, SwitchingModel
+
+Kind = TypeVar("Kind", bound=Result)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verbs(ABC):
+    model: Model
+    data: Panel
+
+    @property
+    @abstractmethod
+    def _draws(self) -> xr.Dataset:
+        """The sites over (chain, draw)."""
+
+    @property
+    def _point(self) -> xr.Dataset | None:
+        """A point estimate, as the one draw of one chain."""
+        return None
+
+    @property
+    def _switching(self) -> SwitchingModel:
+        if not isinstance(self.model, SwitchingModel):
+            raise InputError("This model has no regimes. See zoo.MarkovSwitchingSVAR.")
+        return self.model
+
+    def _result(
+        self,
+        kind: type[Kind],
+        name: str,
+        compute: Callable[[xr.Dataset, pd.DataFrame], xr.DataArray],
+    ) -> Kind:
+        draws = compute(self._draws, self.data.frame).rename(name)
+        if self._point is None:
+            return kind(draws)
+        point = compute(self._point, self.data.frame).rename(name)
+        return kind(draws, estimate=point.isel(chain=0, draw=0, drop=True))
+
+    def uncertainty(self) -> Paths:
+        """The uncertainty measures, (chain, draw, date, factor)."""
+        return self._result(Paths, "uncertainty", self.model.uncertainty_paths)
+
+    def volatility(self, *, idiosyncratic: bool = False) -> Paths:
+        """Each series' forecast-error standard deviation given the latent states, or its own part.
+
+        The draws are (chain, draw, date, variable), in the units of `data.frame`.
+        """
+        name = "idiosyncratic volatility" if idiosyncratic else "volatility"
+        return self._result(
+            Paths, name, partial(self.model.volatility, idiosyncratic=idiosyncratic)
+        )
+
+    def residuals(self, *, standardised: bool = True) -> Paths:
+        """The forecast errors, by default divided by their `volatility`."""
+
+        def compute(draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+            errors = self.model.residuals(draws, frame)
+            return errors / self.model.volatility(draws, frame, False) if standardised else errors
+
+        return self._result(Paths, "standardised " * standardised + "residuals", compute)
+
+    def classification(self) -> Classification:
+        """The block of each unclassified variable on each date."""
+        return Classification(self.model.classification(self._draws).rename("classification"))
+
+    def regimes(self) -> Regimes:
+        """Each regime's probability on each date, given all the data."""
+        return self._result(Regimes, "regime probability", self._switching.regime_probabilities)
+
+    def transitions(self) -> Transitions:
+        """The probability of each move into each date."""
+        compute = self._switching.transition_probabilities
+        return self._result(Transitions, "transition probability", compute)
+
+    def relative_variances(self) -> RelativeVariances:
+        """Each shock's variance in each regime, over its variance in the first."""
+        compute = self._switching.relative_variances
+        return self._result(RelativeVariances, "relative variance", compute)
+
+    def identification(self) -> Identification:
+        """Whether the shocks' variance paths differ enough to identify a full impact matrix."""
+        frame = self.data.frame
+        paths = self.model.log_variances(self._draws, frame)
+        return identification(paths, self.model.shock_names(frame), self._draws)
+
+    def irf(
+        self,
+        horizon: int = 48,
+        *,
+        levels: bool = True,
+        order: Iterable[str] | None = None,
+        regime: int | Literal["all"] | None = None,
+    ) -> Responses:
+        """Responses to one-standard-deviation shocks, at horizons 0 to `horizon`.
+
+        Args:
+            horizon: The last horizon.
+            levels: Undo a Panel's transforms: cumulate differences and restore the data's units,
+                with logged series in percent. If false, the units are those of `data.frame`.
+            order: The shocks' Cholesky order; by default, the model's.
+            regime: Whose standard deviations size the shocks; by default the first. "all" adds a
+                last dimension.
+        """
+        require_count("horizon", horizon, 0)
+        ordering = None if order is None else as_names("order", order)
+
+        def respond(draws: xr.Dataset, frame: pd.DataFrame, which: int | None) -> xr.DataArray:
+            draws = draws if which is None else self._switching.in_regime(draws, frame, which)
+            return self._responses(draws, horizon, levels, ordering)
+
+        def compute(draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+            if regime != "all":
+                return respond(draws, frame, regime)
+            regimes = pd.Index(self._switching.labels(frame).coords["regime"], name="regime")
+            each = [respond(draws, frame, which) for which in regimes]
+            return xr.concat(each, regimes, coords="minimal", compat="override").transpose(
+                ..., "regime"
+            )
+
+        result = self._result(Responses, "response", compute)
+        if lost := int(result.draws.isnull().any(result.draws.dims[2:]).sum()):
+            warnings.warn(
+                f"{lost} draws are so explosive that their responses overflow. Those are NaN, and "
+                "the bands leave them out. Ask for a shorter horizon, or difference any trends.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return result
+
+    def _responses(
+        self,
+        draws: xr.Dataset,
+        horizon: int,
+        levels: bool = True,
+        order: tuple[str, ...] | None = None,
+    ) -> xr.DataArray:
+        responses = impulse_responses(
+            draws,
+            lambda batch: self.model.responses(batch, self.data.frame, horizon, order),
+            self.data.units_of if levels else lambda _: Units(),
+        )
+        return responses.assign_attrs(period=self.data.period)

@@ -37,6 +37,7 @@ def tight_priors(effect_shape):
         "factor_covariance": dist.InverseWishart(14.0, 1.5 * np.eye(factors) + 0.5),
         "initial_factors": dist.Normal(0.1, 0.5),
         "staying_probability": dist.Beta(np.arange(4.0, 4 + factors), 1.5),
+        "outlier_probability": dist.Beta(2.0, 12.0),
         "impact_local_scale": dist.HalfCauchy(0.5),
         "impact_global_scale": dist.HalfCauchy(0.01),
     }
@@ -92,6 +93,7 @@ def endogenous(variables="abc", priors=None, lags=1, **options):
         "impact": dist.Normal(0.4, 0.3),
         "uncertainty_intercept": dist.Normal(-0.2, 0.2),
         "uncertainty_dynamics": dist.Normal(0.02, 0.04),
+        "outlier_probability": dist.Beta(2.0, 12.0),
         "uncertainty_variance": dist.InverseGamma(10.0, 0.7),
         "initial_idiosyncratic": dist.Normal(-0.5, 0.5),
         "idiosyncratic_drift": dist.Normal(-0.3, 0.15),
@@ -126,8 +128,16 @@ def recursive(order="abc", priors=None, **options):
     return _with_tight(zoo.RecursiveVAR(1, list(order), **options), tight, priors)
 
 
+def with_gaps(frame, model):
+    """Among the first lags, side by side, in a run, far apart and at the end of ten dates."""
+    if getattr(model, "missing", False):
+        for row, column in [(0, 1), (3, 0), (3, 1), (4, 0), (model.lags + 9, 1)]:
+            frame.iloc[row, column] = np.nan
+    return frame
+
+
 def target(model, dates=10):
-    bound = model.target(noise_for(model))
+    bound = model.target(with_gaps(noise_for(model), model))
     return replace(bound, data=jax.tree.map(lambda rows: rows[:dates], bound.data))
 
 

@@ -7,9 +7,10 @@ from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverErro
 from zoo.estimated import LikelihoodFit
 from zoo.estimating import likelihood_ratio, maximum_likelihood
 from zoo.fitted import Fit
-from zoo.fitting import fit, make_plan
+from zoo.fitting import fit, make_plan, prior_predictive_check
 from zoo.inference.nuts import NUTS
 from zoo.inference.plan import Plan
+from zoo.loading import load
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVAR
 from zoo.models.recursive.recursive_var import RecursiveVAR
@@ -17,6 +18,7 @@ from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.models.volatility_in_mean.factor_blocks import ParticleGibbs
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.studies.exogeneity import exogeneity
+from zoo.studies.forecast_comparison import compare_forecasts
 from zoo.studies.lag_selection import select_lags
 from zoo.studies.monte_carlo import monte_carlo
 from zoo.studies.orderings import orderings
@@ -38,13 +40,16 @@ __all__ = [
     "RecursiveVAR",
     "SamplingError",
     "SolverError",
+    "compare_forecasts",
     "datasets",
     "exogeneity",
     "fit",
     "likelihood_ratio",
+    "load",
     "make_plan",
     "maximum_likelihood",
     "monte_carlo",
     "orderings",
+    "prior_predictive_check",
     "select_lags",
 ]

@@ -10,6 +10,7 @@ import typer
 
 from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverError
 from zoo.inference.chains import Schedule
+from zoo.loading import load
 from zoo.studies import (
     common_volatility,
     demo,
@@ -63,6 +64,25 @@ def run_demo(
         demo.run(output, warmup=warmup, draws=draws, thin=thin, seed=seed)
 
 
+@app.command("report")
+def write_report(
+    fit: Annotated[Path, typer.Argument(help="A file that fit.save wrote.")],
+    output: Annotated[
+        Path | None, typer.Option(help="The page; by default, beside the fit.")
+    ] = None,
+    recessions: Annotated[
+        bool | None, typer.Option(help="Shade the NBER's recessions; by default, for a US panel.")
+    ] = None,
+) -> None:
+    """Write one HTML page with a saved fit's specification, verdict and plots."""
+    with _plain_errors():
+        result, page = load(fit), output or fit.with_suffix(".html")
+        if page.resolve() == fit.resolve():
+            raise InputError(f"The report would replace the fit {fit}. Choose another --output.")
+        result.report(page, recessions=recessions)
+    typer.echo(f"Wrote {page}")
+
+
 @replicate.command("common-volatility")
 def run_common_volatility(
     output: Output = Path("zoo-output/common-volatility"),
@@ -79,7 +99,7 @@ def run_common_volatility(
     thin: Thin = 6,
     seed: Seed = 0,
 ) -> None:
-    """Carriero, Clark and Marcellino (2018): Figures 1 to 4 and the factors' correlations."""
+    """Carriero, Clark and Marcellino (2018): Figures 1 to 7, Table 2 and correlations."""
     with _plain_errors():
         common_volatility.run(
             output,

@@ -1,6 +1,7 @@
 """The named panels."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -117,4 +118,4 @@ def load(name: str, data_dir: DataDir = None) -> Panel:
     require_known("dataset", [name], _PANELS)
     panel = _PANELS[name](data_dir)
     check_complete(panel.frame)
-    return panel
+    return replace(panel, country="US")

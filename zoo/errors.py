@@ -11,6 +11,10 @@ class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the fix."""
 
 
+class NotApplicable(InputError):
+    """The model has no such result."""
+
+
 class SamplingError(ArithmeticError):
     """A sampler produced a value that is not finite."""
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from zoo.errors import ConvergenceWarning, SamplingError, as_names, require_coun
 from zoo.inference.chains import one_blas_thread, progress_bar
 from zoo.inference.diagnostics import element_labels
 from zoo.inference.likelihood import Likelihood, Optimum, SearchDiagnosis, Sites
-from zoo.verbs import Verbs
+from zoo.verbs.base import Verbs
 
 _TOLERATED_FAILURES = 0.05  # of bootstrap replicates
 
@@ -81,7 +82,7 @@ class LikelihoodFit(Verbs):
         return pd.concat(tables) if tables else pd.DataFrame(columns=list(columns))
 
     def diagnose(self) -> SearchDiagnosis:
-        return SearchDiagnosis(self.optimum, self.bootstrap_notes)
+        return SearchDiagnosis(self.optimum, (*self.bootstrap_notes, *self._explosive_notes()))
 
     def bootstrap(
         self,
@@ -120,6 +121,13 @@ class LikelihoodFit(Verbs):
             if failures > _TOLERATED_FAILURES * replicates:
                 warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
         return replace(self, replicates=self._labelled(found), bootstrap_notes=tuple(notes))
+
+    def _contents(self) -> tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]:
+        optimum = self.optimum._asdict()
+        sites, starts = list(optimum.pop("sites")), optimum.pop("starts").to_dict("list")
+        details = {"optimum": optimum, "sites": sites, "starts": starts}
+        groups = {} if self.replicates is None else {"replicates": self.replicates}
+        return self._point, groups, details | {"bootstrap_notes": self.bootstrap_notes}
 
     def _labelled(self, points: Sequence[Sites]) -> xr.Dataset:
         arrays = {site: np.stack([point[site] for point in points])[None] for site in points[0]}

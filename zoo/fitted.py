@@ -1,7 +1,7 @@
 """A sample from a posterior, and whether it can be trusted."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.responses import LARGEST_RESPONSE
+from zoo.analysis.batches import OVERFLOW
 from zoo.errors import as_names, require_known
+from zoo.inference.chains import Schedule
 from zoo.inference.diagnostics import Diagnosis, mixing_table
 from zoo.inference.export import to_arviz
 from zoo.inference.plan import Plan
 from zoo.models.base import SwitchingModel
-from zoo.verbs import Verbs
+from zoo.verbs.base import Verbs
 
 _REPORTED_HORIZONS = {"quarters": [0, 2, 4, 8], "years": [0, 1, 2]}
 _MONTHLY_HORIZONS = [0, 6, 12, 24]
@@ -29,6 +30,7 @@ class Fit(Verbs):
     posterior: xr.Dataset
     sample_stats: xr.Dataset
     seconds: dict[str, float]
+    schedule: Schedule | None = None
 
     def __repr__(self) -> str:
         sizes = self.posterior.sizes
@@ -60,12 +62,18 @@ class Fit(Verbs):
             chains=self.posterior.sizes["chain"],
             seconds=sum(self.seconds.values()),
             problems=self._problems,
-            notes=tuple(self._notes()),
+            notes=(*self._notes(), *(self._explosive_notes() if parameters else ())),
         )
 
     def to_arviz(self) -> Any:
         """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
         return to_arviz(posterior=self.posterior, sample_stats=self.sample_stats)
+
+    def _contents(self) -> tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]:
+        plan = [{"name": b.name, "method": b.method, "owns": b.owns} for b in self.plan.blocks]
+        schedule = self.schedule and asdict(self.schedule)
+        details = {"plan": plan, "seconds": self.seconds, "schedule": schedule}
+        return self.posterior, {"sample_stats": self.sample_stats}, details
 
     def _has(self, sites: tuple[str, ...]) -> bool:
         return all(site in self.posterior for site in sites)
@@ -91,7 +99,7 @@ class Fit(Verbs):
             horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
             responses = self._responses(self.posterior, horizons[-1]).sel(horizon=horizons)
             # An explosive draw is no failure to mix: it takes the highest rank.
-            quantities["response"] = responses.fillna(LARGEST_RESPONSE)
+            quantities["response"] = responses.fillna(OVERFLOW)
         if "classification" in self.posterior:
             # The last block's probability follows from the others.
             quantities["classification"] = self.classification().draws.isel(factor=slice(-1))

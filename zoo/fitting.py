@@ -7,7 +7,9 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from zoo.analysis.checks import PredictiveCheck
 from zoo.data.panel import Panel, as_panel
 from zoo.errors import ConvergenceWarning, InputError, as_names, require_known
 from zoo.fitted import Fit
@@ -17,6 +19,7 @@ from zoo.inference.nuts import NumPyroNUTS
 from zoo.inference.plan import Plan, assemble
 from zoo.inference.target import Position, Target
 from zoo.models.base import Model
+from zoo.verbs.base import predictive_check
 
 
 def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
@@ -36,7 +39,11 @@ def choose_plan(model: Model, target: Target, sampler: str | Plan, warmup: int) 
     if isinstance(sampler, Plan):
         plan = sampler
     elif sampler == "nuts":
-        plan = Plan((NumPyroNUTS(owns=sites, warmup=warmup, discrete=model.discrete_block()),))
+        apart = Plan(tuple(model.unsummed_blocks()))
+        owns = tuple(site for site in sites if site not in apart.sites)
+        plan = Plan(
+            (NumPyroNUTS(owns=owns, warmup=warmup, discrete=model.discrete_block()), *apart.blocks)
+        )
     else:
         plan = assemble(model.candidate_blocks(sampler, target), target, sites)
     plan.check(target, sites)
@@ -59,6 +66,20 @@ def _inside_priors(position: Position, target: Target, rng: np.random.Generator)
     return position
 
 
+def _carried_on(last: xr.Dataset, fresh: Sites) -> Sites:
+    """Paths repeat their last value on the new dates, and new gaps keep their fresh values."""
+    start = dict(fresh)
+    for site, draw in last.items():
+        value, new = draw.to_numpy(), np.asarray(fresh[str(site)])
+        if value.shape != new.shape:
+            rest = new[len(value) :]
+            value = np.concatenate(
+                [value, np.broadcast_to(value[-1], rest.shape) if "date" in draw.dims else rest]
+            )
+        start[str(site)] = value
+    return start
+
+
 def _aligned(model: Model, panel: Panel, draws: Sites) -> Sites:
     """All chains together, so that they share their labels."""
     pooled = {site: values.reshape(-1, *values.shape[2:]) for site, values in draws.items()}
@@ -73,12 +94,18 @@ def sample(
     schedule: Schedule,
     keep: tuple[str, ...],
     progress: bool = False,
+    earlier: Fit | None = None,
 ) -> Fit:
-    """For a checked panel, its target and a plan. It does not judge the result."""
+    """For a checked panel, its target and a plan. It does not judge the result.
+
+    The chains go on from those of an `earlier` fit, whose sample may end sooner.
+    """
     with jax.enable_x64(True):
 
-        def initial_position(rng: np.random.Generator) -> Position:
+        def initial_position(chain: int, rng: np.random.Generator) -> Position:
             start = model.dispersed_start(panel.frame, rng)
+            if earlier is not None:
+                start = _carried_on(earlier.posterior.isel(chain=chain, draw=-1), start)
             return _inside_priors({s: jax.device_put(start[s]) for s in plan.sites}, target, rng)
 
         stored = tuple(sorted({*keep, *model.alignment_sites(panel.frame)}))
@@ -92,6 +119,7 @@ def sample(
         posterior=labels.dataset(draws, *shape),
         sample_stats=labels.dataset(run.stats, *shape),
         seconds=run.seconds,
+        schedule=schedule,
     )
 
 
@@ -136,3 +164,10 @@ def fit(
     if diagnosis.problems or not diagnosis.converged:
         warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=2)
     return result
+
+
+def prior_predictive_check(
+    model: Model, data: Panel | pd.DataFrame, replicates: int = 200, *, seed: int = 0
+) -> PredictiveCheck:
+    """Statistics of data sets simulated from the priors, beside those of the data."""
+    return predictive_check(model, checked_panel(model, data).frame, None, replicates, seed)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from zoo.analysis import batches
 from zoo.data.transforms import Units
 from zoo.errors import InputError, require_known
 
 _BATCH_DRAWS = 200
-LARGEST_RESPONSE = 1e100  # beyond it a simulated future has exploded, and its response is NaN
 
 
 class StructuralForm(NamedTuple):
@@ -77,21 +77,18 @@ def impulse_responses(
     units_of: Callable[[str], Units],
 ) -> xr.DataArray:
     """(chain, draw, horizon, variable, shock), a batch of draws at a time."""
-    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    first = respond(posterior.isel(chain=0, draw=[0]))
+    with np.errstate(all="ignore"):
+        first = respond(batches.first_draw(posterior))
     units = [units_of(name) for name in first.variables]
-    values = np.empty((chains, draws, *first.values.shape[1:]))
-    for chain in range(chains):
-        for start in range(0, draws, _BATCH_DRAWS):
-            batch = slice(start, start + _BATCH_DRAWS)
-            responses = respond(posterior.isel(chain=chain, draw=batch))
-            values[chain, batch] = to_levels(responses.values, units)
+    values = batches.map_draws(
+        posterior,
+        lambda batch: batches.without_overflow(to_levels(respond(batch).values, units)),
+        _BATCH_DRAWS,
+    )
     coords = {
-        "chain": posterior["chain"].to_numpy(),
-        "draw": posterior["draw"].to_numpy(),
         "horizon": np.arange(values.shape[2]),
         "variable": first.variables,
         "shock": first.shocks,
     }
-    labelled = xr.DataArray(values, coords, tuple(coords), name="response")
+    labelled = batches.labelled(values, posterior, coords).rename("response")
     return labelled.assign_coords(in_percent=("variable", [unit.in_percent for unit in units]))

@@ -1,5 +1,6 @@
 """Draws of something a user reads, as an array, a table or a plot."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError, as_names, require_known
+from zoo.report.tables import Exportable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +20,7 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
     """The pointwise median and equal-tailed band."""
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.7, not {level!r}.")
+    draws = draws.compute()
     template = draws.isel(chain=0, draw=0, drop=True)
     values = np.empty((3, *template.shape))
     for row in range(len(template)):  # a quantile copies its input, which may be very large
@@ -26,6 +29,23 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
         values[:, row] = quantile(sample, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=(0, 1))
     names = ("lower", "median", "upper")
     return xr.Dataset({n: template.copy(data=v) for n, v in zip(names, values, strict=True)})
+
+
+def report_overflow(draws: xr.DataArray) -> None:
+    """Bands leave out values that are NaN. Say so, and refuse if nothing would be left."""
+    is_lost = np.isnan(draws.to_numpy())
+    if is_lost.all(axis=(0, 1)).any():
+        raise InputError(
+            f"Every draw of the {draws.name} is so explosive that it overflows. Ask for a shorter "
+            "span, or difference any trends."
+        )
+    if lost := int(is_lost.reshape(*draws.shape[:2], -1).any(axis=2).sum()):
+        warnings.warn(
+            f"{lost} draws of the {draws.name} are so explosive that they overflow. Those values "
+            "are NaN, and bands leave them out. Ask for a shorter span, or difference any trends.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
 
 
 def choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.DataArray:
@@ -39,7 +59,7 @@ def choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.Dat
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Exportable):
     """After maximum likelihood, `draws` holds any bootstrap replicates, or else the estimate."""
 
     draws: xr.DataArray
@@ -47,7 +67,13 @@ class Result:
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())
-        return f"<{self.draws.name} ({sizes}); see .draws, .to_frame() and .plot()>"
+        explosive = f", of which {self.explosive} draws are explosive" if self.explosive else ""
+        return f"<{self.draws.name} ({sizes}){explosive}; see .draws, .to_frame() and .plot()>"
+
+    @property
+    def explosive(self) -> int:
+        """How many draws have a root outside the unit circle, for results that depend on it."""
+        return int(self.draws.attrs.get("explosive", 0))
 
     def band(self, level: float, draws: xr.DataArray | None = None) -> xr.Dataset:
         """Of all the draws, or of a selection from them."""
@@ -76,6 +102,53 @@ class Paths(Result):
 class Responses(Result):
     """Draws over (chain, draw, horizon, variable, shock), and last any regime."""
 
+    def minus(
+        self, other: "Responses", *, shocks: tuple[str, str] | None = None, seed: int = 0
+    ) -> "Responses":
+        """The difference from another fit's responses, over what the two have in common.
+
+        The fits are taken as independent, so their draws are paired at random. `shocks` names one
+        shock of each, where the names differ.
+        """
+        if not isinstance(other, Responses):
+            raise InputError("The other responses must be a result of irf().")
+        if self.draws.attrs["period"] != other.draws.attrs["period"]:
+            raise InputError(
+                "The two fits' horizons are in different units. Use data of one frequency."
+            )
+        if shocks is not None and not (isinstance(shocks, list | tuple) and len(shocks) == 2):
+            raise InputError('shocks must name one of each fit\'s, such as ("macro", "JLN").')
+
+        def common(ours: xr.DataArray, theirs: xr.DataArray) -> Sequence[xr.DataArray]:
+            if shocks is not None:
+                ours, theirs = (
+                    choose(ours, "shock", shocks[:1]),
+                    choose(theirs, "shock", shocks[1:]),
+                )
+                theirs = theirs.assign_coords(shock=ours["shock"])
+            return xr.align(ours, theirs, join="inner", exclude=["chain", "draw"])
+
+        ours, theirs = common(self.draws, other.draws)
+        if ours.dims != theirs.dims or not ours.size:
+            raise InputError(
+                "The two sets of responses share no variable, shock or regime. Name a shock of "
+                "each with shocks=(ours, theirs)."
+            )
+        if (ours["in_percent"].to_numpy() != theirs["in_percent"].to_numpy()).any():
+            raise InputError(
+                "The two sets of responses are in different units. Use the same levels=."
+            )
+        larger = max(ours, theirs, key=lambda draws: draws.size)
+        rng, count = np.random.default_rng(seed), larger.sizes["chain"] * larger.sizes["draw"]
+        pools = (draws.to_numpy().reshape(-1, *draws.shape[2:]) for draws in (ours, theirs))
+        first, second = (pool[rng.permutation(count) % len(pool)] for pool in pools)
+        draws = larger.copy(data=(first - second).reshape(larger.shape))
+        draws = draws.rename("difference in responses").assign_attrs(explosive=0)
+        if self.estimate is None or other.estimate is None:
+            return Responses(draws)
+        estimates = common(self.estimate, other.estimate)
+        return Responses(draws, estimate=estimates[0] - estimates[1])
+
     def plot(
         self,
         variables: Sequence[str] | None = None,
@@ -98,11 +171,12 @@ class Responses(Result):
             bands = {f"regime {m}": band.sel(shock=shock, regime=m) for m in regimes}
         else:
             bands = {name: band.sel(shock=name) for name in band.get_index("shock")}
-        return plots.responses(bands, shock, self.draws.attrs["period"], level)
+        subject = "Responses" if self.draws.name == "response" else "Difference in responses"
+        return plots.responses(bands, shock, self.draws.attrs["period"], level, subject)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification:
+class Classification(Exportable):
     """`draws` is (chain, draw, date, variable, factor): true where the variable is in the block."""
 
     draws: xr.DataArray
@@ -122,3 +196,21 @@ class Classification:
         return plots.probabilities(
             choose(self.draws, "variable", variables).mean(["chain", "draw"])
         )
+
+
+class Outliers(Result):
+    """Draws over (chain, draw, date, variable): what each shock's sd is multiplied by."""
+
+    @property
+    def probabilities(self) -> xr.DataArray:
+        return (self.draws > 1).mean(["chain", "draw"])
+
+    def to_frame(self, level: float = 0.7) -> pd.DataFrame:
+        """The scale's band, and the probability that it is above 1."""
+        return super().to_frame(level).assign(probability=self.probabilities.to_series())
+
+    def plot(self, variables: Sequence[str] | None = None) -> "Figure":
+        from zoo.report import plots
+
+        band = choose(self.probabilities, "variable", variables).to_dataset(name="probability")
+        return plots.on_unit_interval(plots.paths({"": band}, "Outliers", None))

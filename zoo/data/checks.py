@@ -7,8 +7,12 @@ import pandas as pd
 
 from zoo.errors import InputError, require_known
 
+_MOST_GAPS = 2000  # their joint draw is cubic in their number
 
-def checked_columns(frame: pd.DataFrame, names: Sequence[str], min_rows: int) -> pd.DataFrame:
+
+def checked_columns(
+    frame: pd.DataFrame, names: Sequence[str], min_rows: int, allow_gaps: bool = False
+) -> pd.DataFrame:
     """The named columns as float64, once they are known to be complete and distinct."""
     require_known("column", names, frame.columns)
     for name in frame.columns[frame.columns.duplicated()]:
@@ -21,9 +25,30 @@ def checked_columns(frame: pd.DataFrame, names: Sequence[str], min_rows: int) ->
         )
     _check_dates(frame.index)
     frame = pd.DataFrame({name: _numbers(frame[name]) for name in names})
-    check_complete(frame)
-    _check_distinct(frame)
+    if allow_gaps:
+        _check_gaps(frame)
+    check_complete(frame.fillna(0) if allow_gaps else frame)
+    _check_distinct(filled(frame))
     return frame
+
+
+def filled(frame: pd.DataFrame) -> pd.DataFrame:
+    """A first guess at any gaps: straight lines, and the nearest value at either end."""
+    return frame.interpolate(limit_direction="both") if frame.isna().any(axis=None) else frame
+
+
+def _check_gaps(frame: pd.DataFrame) -> None:
+    gaps = frame.isna().sum()
+    for name, count in gaps[gaps > len(frame) / 2].items():
+        raise InputError(
+            f"Column {name!r} is missing on {count} of {len(frame)} dates. At least half must be "
+            "observed: shorten the sample, or leave it out."
+        )
+    if gaps.sum() > _MOST_GAPS:
+        raise InputError(
+            f"{gaps.sum():,} values are missing, and at most {_MOST_GAPS:,} can be drawn. Shorten "
+            f"the sample, or leave out {gaps.idxmax()!r}."
+        )
 
 
 def _numbers(column: pd.Series) -> pd.Series:
@@ -47,9 +72,10 @@ def check_complete(frame: pd.DataFrame) -> None:
             more = f" and {len(dates) - 3} more" if len(dates) > 3 else ""
             places.append(f"{name!r} at {', '.join(map(str, dates[:3]))}{more}")
         if places:
+            option = " Most models can also draw them, with missing=True." * (fault == "missing")
             raise InputError(
                 f"The data has {fault} values: {'; '.join(places)}. "
-                "Correct them, shorten the sample, or leave the series out."
+                f"Correct them, shorten the sample, or leave the series out.{option}"
             )
 
 

@@ -21,6 +21,7 @@ class Panel:
     units: dict[str, Units] = field(default_factory=dict)
     levels: pd.DataFrame | None = None
     standardised: bool = False
+    country: str | None = None  # reports shade the NBER's recessions for "US"
 
     def __repr__(self) -> str:
         dates = self.frame.index

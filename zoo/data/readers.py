@@ -103,3 +103,31 @@ def read_house_prices(path: Path) -> pd.Series:
         for year, price in table[table[0] % 1 > 0].to_numpy().tolist()
     ]
     return _table(path, ["date", "Real house price"], rows, "%Y%m", "M").iloc[:, 0]
+
+
+def _quarter_start(label: str) -> str:
+    found = re.fullmatch(r"(\d{4}):?Q([1-4])", label)
+    return f"{found[1]}-{3 * int(found[2]) - 2:02}-01" if found else label
+
+
+def read_quarterly(path: Path) -> pd.DataFrame:
+    """A CSV file dated like 1959Q1 or 1959-01-01."""
+    header, *rows = [row for row in _rows(path) if any(row)] or [[]]
+    return _table(path, header, [[_quarter_start(r[0]), *r[1:]] for r in rows], "%Y-%m-%d", "Q")
+
+
+def read_productivity(path: Path) -> pd.DataFrame:
+    """Fernald's quarterly series. A note comes before them, and averages after."""
+    cells = _sheet(path, "quarterly").astype(object).map(str).to_numpy().tolist()
+    header: list[str] = next((row for row in cells if row[0] == "date"), [])
+    rows = [[_quarter_start(r[0]), *r[1:]] for r in cells if _quarter_start(r[0]) != r[0]]
+    return _table(path, header, rows, "%Y-%m-%d", "Q")
+
+
+def read_monetary_shocks(path: Path) -> pd.DataFrame:
+    """Ramey's monthly series of 1969 to 2007. Dates are decimals that drift with rounding."""
+    sheet = _sheet(path, "Monthlydat6907")
+    months = (12 * pd.to_numeric(sheet.iloc[1:, 0], errors="coerce")).round().fillna(0).astype(int)
+    header, *rows = sheet.astype(object).map(str).to_numpy().tolist()
+    rows = [[f"{m // 12}-{m % 12 + 1}", *row[1:]] for m, row in zip(months, rows, strict=True)]
+    return _table(path, header, rows, "%Y-%m", "M")

@@ -63,12 +63,12 @@ def period_means(monthly: pd.Series, frequency: str) -> pd.Series:
 
 
 def undo(values: np.ndarray, units: Units, earlier: np.ndarray) -> np.ndarray:
-    """The levels behind `values`, which follow on from the levels in `earlier`."""
+    """The levels behind `values`, which along their last axis follow on from those in `earlier`."""
     values = values * units.scale + units.centre
     logged, differences = _CODES[units.code]
     if units.code == 7:
-        return earlier[-1] * np.cumprod(earlier[-1] / earlier[-2] + np.cumsum(values))
+        return earlier[-1] * np.cumprod(earlier[-1] / earlier[-2] + np.cumsum(values, -1), -1)
     history = np.log(earlier) if logged else earlier
     for order in reversed(range(differences)):
-        values = np.diff(history, order)[-1] + np.cumsum(values)
+        values = np.diff(history, order)[-1] + np.cumsum(values, -1)
     return np.exp(values) if logged else values

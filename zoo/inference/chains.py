@@ -96,7 +96,7 @@ def _raise_if_failed(plan: Plan, state: sweep.ChainState, chain: int) -> None:
 def run_chains(
     plan: Plan,
     target: Target,
-    initial_position: Callable[[np.random.Generator], Position],
+    initial_position: Callable[[int, np.random.Generator], Position],
     schedule: Schedule,
     keep: tuple[str, ...],
     progress: bool,
@@ -108,7 +108,7 @@ def run_chains(
         sweep.start(
             plan,
             target,
-            initial_position(np.random.default_rng([schedule.seed, chain])),
+            initial_position(chain, np.random.default_rng([schedule.seed, chain])),
             jax.random.fold_in(jax.random.key(schedule.seed), chain),
         )
         for chain in range(schedule.chains)

@@ -111,6 +111,10 @@ class Diagnosis:
         return self._meets("usable")
 
     @property
+    def status(self) -> str:
+        return "converged" if self.converged else "usable" if self.usable else "not converged"
+
+    @property
     def efficiency(self) -> float:
         """The 5th percentile of the reported quantities' bulk ESS, per second of wall time."""
         return float(self.reported["ess_bulk"].fillna(0).quantile(0.05)) / self.seconds

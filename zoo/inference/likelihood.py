@@ -61,7 +61,7 @@ class SearchDiagnosis:
     """Whether a maximum can be trusted. Print it for the verdict in words."""
 
     optimum: Optimum
-    bootstrap_notes: tuple[str, ...] = ()
+    further_notes: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -91,4 +91,4 @@ class SearchDiagnosis:
             advice = " A higher one may exist: raise starts." if found < 3 else ""
             lines.append(f"Of {len(starts)} climbs ({counts}), {found} found this optimum.{advice}")
             lines.append(self.optima.head(6).round(2).to_string(index=False))
-        return "\n".join([*lines, *self.bootstrap_notes])
+        return "\n".join([*lines, *self.further_notes])

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from zoo.inference.gaps import MISSING
 from zoo.inference.plan import Plan
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import phase_at
@@ -50,9 +51,11 @@ def sweep(plan: Plan, target: Target, state: ChainState, warmup: Array) -> tuple
     position, failed_block = state.position, state.failed_block
     tuning = []
     stats: Stats = {}
+    target = target.completed(position)
     for index, block in enumerate(plan.blocks):
         step = block.step(keys[index], position, state.tuning[index], target, phase)
         position = position | step.updates
+        target = target.completed(position) if MISSING in step.updates else target
         tuning.append(step.tuning)
         own_stats = step.stats or {}
         stats |= {f"{block.name}: {name}": jnp.asarray(v, float) for name, v in own_stats.items()}

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpyro
 import numpyro.distributions as dist
 from jax import Array
 from numpyro import handlers
 from numpyro.infer.util import log_density
 
 from kernels import conjugate
+from zoo.inference.gaps import MISSING, Gaps, lagged_rows
 from zoo.priors.sites import elementwise
 
 Position = dict[str, Array]
@@ -26,8 +28,7 @@ def with_series(data: Any, series: Array) -> Any:
     """The data with other series, which follow the same first lags."""
     lags = data.lagged.shape[1] // series.shape[1]
     whole = jnp.concatenate([data.lagged[0].reshape(lags, -1)[::-1], series])
-    lagged = jnp.hstack([whole[lags - lag : -lag] for lag in range(1, lags + 1)])
-    return data._replace(lagged=lagged, series=series)
+    return data._replace(lagged=lagged_rows(whole, lags), series=series)
 
 
 @jax.tree_util.register_dataclass
@@ -39,9 +40,17 @@ class Target:
     spec: Any = field(metadata={"static": True})
     data: Any
     priors: dict[str, dist.Distribution]
+    gaps: Gaps | None = None
 
     def model(self) -> None:
-        self.function(self.spec, self.data, self.priors)
+        drawn = {} if self.gaps is None else {MISSING: numpyro.sample(MISSING, self.gaps.prior())}
+        self.function(self.spec, self.completed(drawn).data, self.priors)
+
+    def completed(self, position: Position) -> "Target":
+        """With the current missing values in its data, which is what blocks read."""
+        if self.gaps is None:
+            return self
+        return replace(self, data=self.gaps.fill(self.data, position[MISSING]))
 
     def log_density(self, position: Position) -> Array:
         inside = [jnp.all(prior.support(position[site])) for site, prior in self.priors.items()]
@@ -64,7 +73,11 @@ class Target:
         unobserved = replace(self, data=self.data._replace(series=None))
         model = handlers.seed(handlers.substitute(unobserved.model, given), rng_key)
         trace = handlers.trace(model).get_trace()
-        return {name: trace[name]["value"].reshape(s.shape) for name, s in self.shapes().items()}
+        sites = {name: trace[name]["value"].reshape(s.shape) for name, s in self.shapes().items()}
+        if (gaps := self.gaps) is not None:
+            simulated = sites["series"][gaps.rows - gaps.lags, gaps.columns]
+            sites[MISSING] = jnp.where(gaps.rows < gaps.lags, sites[MISSING], simulated)
+        return sites
 
     def shapes(self) -> dict[str, jax.ShapeDtypeStruct]:
         """Of every site, in the model's order."""

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis import batches
+from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import ResponseBatch
 from zoo.data.panel import Panel
-from zoo.errors import InputError
+from zoo.errors import InputError, NotApplicable
 from zoo.inference.blocks import Block, Exact
 from zoo.inference.likelihood import Likelihood, Sites
 from zoo.inference.target import Target
@@ -35,6 +37,7 @@ class Labels(NamedTuple):
 class Model(ABC):
     """The methods are the engine's interface, not the user's."""
 
+    lags: int
     uncertainty_sites: tuple[str, ...] = ()  # none if uncertainty is observed
     reported_sites: tuple[str, ...] = ()  # parameters that users read, and so the verdict judges
 
@@ -50,8 +53,12 @@ class Model(ABC):
         """The blocks of "auto" or "paper", in order."""
 
     def discrete_block(self) -> Exact | None:
-        """The normalised conditional of all discrete sites, if there are any."""
+        """The normalised conditional of the discrete states, if there are any."""
         return None
+
+    def unsummed_blocks(self) -> list[Block]:
+        """For any discrete sites that "nuts" cannot sum out, and draws between its steps."""
+        return []
 
     @abstractmethod
     def dispersed_start(
@@ -65,11 +72,8 @@ class Model(ABC):
         self, values: np.ndarray, draws: xr.Dataset, frame: pd.DataFrame, *dims: str
     ) -> xr.DataArray:
         """An array over the chains and draws of `draws`, and then `dims`."""
-        coords, leading = self.labels(frame).coords, ("chain", "draw")
-        labels = {dim: draws[dim].to_numpy() for dim in leading} | {
-            dim: coords[dim] for dim in dims
-        }
-        return xr.DataArray(values, labels, (*leading, *dims))
+        coords = self.labels(frame).coords
+        return batches.labelled(values, draws, {dim: coords[dim] for dim in dims})
 
     def likelihood(self, frame: pd.DataFrame) -> Likelihood:
         raise InputError(
@@ -87,7 +91,7 @@ class Model(ABC):
 
     def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         """(chain, draw, date, factor)."""
-        raise InputError(
+        raise NotApplicable(
             "This model estimates no uncertainty factor: any measure of uncertainty is one of its "
             "series. See volatility() and irf()."
         )
@@ -100,21 +104,31 @@ class Model(ABC):
 
     def classification(self, posterior: xr.Dataset) -> xr.DataArray:
         """(chain, draw, date, variable, factor): true where the variable loads on the factor."""
-        raise InputError(
+        raise NotApplicable(
             "This model has no unclassified variables. Name some with "
             "zoo.OrderInvariantVAR(blocks, unclassified=[...])."
         )
 
-    def residuals(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
+    def outlier_scales(self, draws: xr.Dataset) -> xr.DataArray:
         """(chain, draw, date, variable)."""
-        raise InputError(f"{type(self).__name__} does not give residuals. See volatility().")
+        raise NotApplicable("This fit has no outlier component. Most models take outliers=True.")
 
-    def shock_names(self, frame: pd.DataFrame) -> pd.Index:
+    def series_names(self, frame: pd.DataFrame) -> pd.Index:
         return frame.columns
 
     @abstractmethod
     def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
         """Each draw's (date, shock) log variances of the structural shocks."""
+
+    def lag_matrices(self, batch: xr.Dataset) -> np.ndarray:
+        """The (draw, variable, lag, variable) lags of `dynamics`, from the response sites alone."""
+        return kept(batch, "lag_coefficients")[0]
+
+    @abstractmethod
+    def dynamics(
+        self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None = None
+    ) -> Dynamics:
+        """The common structural form, for draws with the one leading dimension "draw"."""
 
     @abstractmethod
     def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]: ...
@@ -180,12 +194,6 @@ def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> 
             "other terms will have to stand in for one. Demean them or pass intercept=True.",
             stacklevel=4,
         )
-
-
-def date_labels(index: pd.Index) -> pd.Index:
-    """Periods become their first day, which xarray can select by string and NetCDF can store."""
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.to_flat_index()
-    return dates.rename("date")
 
 
 def kept(posterior: xr.Dataset, *sites: str) -> list[np.ndarray]:

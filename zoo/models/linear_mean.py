@@ -12,7 +12,8 @@ import xarray as xr
 from jax import Array
 
 from kernels import conjugate
-from zoo.data.checks import checked_columns
+from zoo.analysis.dynamics import Dynamics, Variances
+from zoo.data.checks import checked_columns, filled
 from zoo.errors import InputError
 from zoo.inference.blocks import Block, Conditional, Exact, normal_needs
 from zoo.inference.likelihood import Sites
@@ -83,12 +84,14 @@ def least_squares(series: np.ndarray, lags: int) -> LeastSquares:
     return LeastSquares(coefficients, outcomes - mean - regressors @ solution)
 
 
-def checked_series(frame: pd.DataFrame, names: Sequence[str], lags: int) -> pd.DataFrame:
+def checked_series(
+    frame: pd.DataFrame, names: Sequence[str], lags: int, allow_gaps: bool = False
+) -> pd.DataFrame:
     if not names:
         raise InputError("There is no series to model. Name at least one column.")
-    series = checked_columns(frame, names, lags + (lags + 1) * len(names) + 2)
-    check_regression(series, lags)
-    errors = least_squares(series.to_numpy(), lags).residuals / series.std().to_numpy()
+    series = checked_columns(frame, names, lags + (lags + 1) * len(names) + 2, allow_gaps)
+    check_regression(filled(series), lags)
+    errors = least_squares(filled(series).to_numpy(), lags).residuals / series.std().to_numpy()
     sizes, directions = np.linalg.eigh(errors.T @ errors / len(errors))
     if sizes[0] < 1e-14:
         involved = list(series.columns[np.abs(directions[:, 0]) > 1e-3])
@@ -99,11 +102,21 @@ def checked_series(frame: pd.DataFrame, names: Sequence[str], lags: int) -> pd.D
     return series
 
 
-def residuals(draws: xr.Dataset, series: np.ndarray, lags: int) -> np.ndarray:
-    """(chain, draw, date, variable)."""
-    intercept, slopes = kept(draws, *SITES)
-    means = lagged(series, lags) @ slopes.reshape(*intercept.shape, -1).mT
-    return series[lags:] - means - intercept[:, :, None]
+def dynamics(
+    batch: xr.Dataset, names: list[str], history: np.ndarray, variances: Variances
+) -> Dynamics:
+    intercept, slopes = kept(batch, *SITES)
+    return Dynamics(
+        variables=names,
+        shock_names=names,
+        observed=len(names),
+        intercept=intercept,
+        lags=slopes,
+        effect=np.empty((*intercept.shape, 0)),
+        uncertainty_impact=np.empty((len(intercept), 0, len(names))),
+        history=history,
+        variances=variances,
+    )
 
 
 @dataclass(frozen=True)

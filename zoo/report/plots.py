@@ -17,6 +17,9 @@ from scipy.stats import gaussian_kde
 
 # The NBER's peaks and troughs of US activity.
 RECESSIONS = (
+    ("1948-11", "1949-10"),
+    ("1953-07", "1954-05"),
+    ("1957-08", "1958-04"),
     ("1960-04", "1961-02"),
     ("1969-12", "1970-11"),
     ("1973-11", "1975-03"),
@@ -30,8 +33,8 @@ RECESSIONS = (
 
 
 def _plain(name: object) -> str:
-    """A user's name with no mathematics read into it."""
-    return str(name).replace("$", r"\$")
+    """A user's name as typed. Dollars would start mathematics, and a legend skips "_x"."""
+    return " " * str(name).startswith("_") + str(name).replace("$", r"\$")
 
 
 def _columns(panels: int) -> int:
@@ -56,10 +59,10 @@ def _panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
 
 
 def _line(band: xr.Dataset) -> xr.DataArray:
-    return band["estimate" if "estimate" in band else "median"]
+    return band[next(name for name in ("estimate", "median", "probability") if name in band)]
 
 
-def _caption(band: xr.Dataset, level: float | None) -> str:
+def caption(band: xr.Dataset, level: float | None) -> str:
     kind = "bootstrap band" if "estimate" in band else "band"
     return f"{_line(band).name}" + (f" and {level:.0%} {kind}" if level and "lower" in band else "")
 
@@ -95,7 +98,12 @@ def _horizon_axes(panels: list[Axes], period: str) -> None:
         axes.set_xlabel(f"{period} after the shock", fontsize="small")
 
 
-def paths(bands: dict[str, xr.Dataset], subject: str, level: float | None) -> Figure:
+def paths(
+    bands: dict[str, xr.Dataset],
+    subject: str,
+    level: float | None,
+    observed: xr.DataArray | None = None,
+) -> Figure:
     """A panel for each factor or variable, with the named (date, ...) bands overlaid.
 
     With no `level`, only the medians are drawn.
@@ -103,8 +111,10 @@ def paths(bands: dict[str, xr.Dataset], subject: str, level: float | None) -> Fi
     first = next(iter(bands.values()))
     dim = str(_line(first).dims[-1])
     names = list(first.get_index(dim))
-    figure, panels = _panels(names, f"{subject}: {_caption(first, level)}")
+    figure, panels = _panels(names, f"{_plain(subject)}: {caption(first, level)}")
     for name, axes in zip(names, panels, strict=True):
+        if observed is not None:
+            axes.plot(first["date"], observed.sel({dim: name}), color="0.45", lw=0.7, label="data")
         _draw_bands(axes, {label: b.sel({dim: name}) for label, b in bands.items()}, bool(level))
     _date_axes(panels, first["date"])
     _legend(figure)
@@ -124,6 +134,46 @@ def probabilities(values: xr.DataArray, caveat: str = "") -> Figure:
     _date_axes(panels, values["date"])
     _legend(figure)
     return on_unit_interval(figure)
+
+
+def fan(bands: dict[float, xr.Dataset], history: xr.DataArray) -> Figure:
+    """A panel for each variable of (horizon, variable) bands, which are keyed by their level."""
+    first, levels = next(iter(bands.values())), ", ".join(f"{level:.0%}" for level in bands)
+    names, axis = list(first.get_index("variable")), "date" if "date" in first.coords else "horizon"
+    figure, panels = _panels(names, f"Forecasts: median and {levels} bands")
+    x = np.append(history[axis][-1], first[axis])
+    for name, axes in zip(names, panels, strict=True):
+        past = history.sel(variable=name)
+        for band in bands.values():
+            low, high = (
+                np.append(past[-1], band[e].sel(variable=name)) for e in ("lower", "upper")
+            )
+            axes.fill_between(x, low, high, color="C0", alpha=0.18, linewidth=0)
+        axes.plot(history[axis], past, color="0.2", linewidth=1.1)
+        axes.plot(x, np.append(past[-1], first["median"].sel(variable=name)), linewidth=1.1)
+    _date_axes(panels, first[axis])
+    return figure
+
+
+def checks(band: xr.Dataset, observed: xr.DataArray, title: str) -> Figure:
+    """A panel for each statistic of a (statistic, variable) band, with a row for each variable."""
+    statistics, names = (list(band.get_index(dim)) for dim in ("statistic", "variable"))
+    size, rows = (11, 1.6 + 0.24 * len(names)), np.arange(len(names))
+    figure, panels = plt.subplots(
+        1, len(statistics), figsize=size, sharey=True, layout="constrained"
+    )
+    figure.suptitle(title)
+    for statistic, axes in zip(statistics, panels, strict=True):
+        part = band.sel(statistic=statistic)
+        axes.hlines(rows, part["lower"], part["upper"], linewidth=5, alpha=0.4)
+        axes.plot(observed.sel(statistic=statistic), rows, "x", color="black")
+        axes.set_title(statistic, fontsize="small", loc="left")
+        axes.set_xscale("linear" if statistic.startswith("autocorrelation") else "log")
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].set_yticks(rows, map(_plain, names), size="small")
+    panels[0].set_ylim(len(names) - 0.5, -0.5)
+    return figure
 
 
 def on_unit_interval(figure: Figure) -> Figure:
@@ -147,7 +197,7 @@ def ratios(bands: dict[str, xr.Dataset], subject: str, level: float) -> Figure:
     """Named bands over one dimension, as points and whiskers on a log scale."""
     first = next(iter(bands.values()))
     names = first.get_index(_line(first).dims[0])
-    figure, (axes,) = _panels([", ".join(bands)], f"{subject}: {_caption(first, level)}")
+    figure, (axes,) = _panels([", ".join(bands)], f"{subject}: {caption(first, level)}")
     axes.axhline(1, color="0.4", linewidth=0.6)
     for index, (label, band) in enumerate(bands.items()):
         x = np.arange(len(names)) + 0.3 * ((index + 0.5) / len(bands) - 0.5)
@@ -176,10 +226,16 @@ def pairs(errors: pd.Series, limit: float) -> Figure:
     return figure
 
 
-def responses(bands: dict[str, xr.Dataset], shock: str | None, period: str, level: float) -> Figure:
-    subject = "shocks" if shock is None else f"{_plain(shock)} shocks"
-    caption = _caption(next(iter(bands.values())), level)
-    return by_horizon(bands, f"Responses to {subject} of one standard deviation: {caption}", period)
+def responses(
+    bands: dict[str, xr.Dataset],
+    shock: str | None,
+    period: str,
+    level: float,
+    subject: str = "Responses",
+) -> Figure:
+    cause = "shocks" if shock is None else f"{_plain(shock)} shocks"
+    shown = caption(next(iter(bands.values())), level)
+    return by_horizon(bands, f"{subject} to {cause} of one standard deviation: {shown}", period)
 
 
 def by_horizon(bands: dict[str, xr.Dataset], title: str, period: str) -> Figure:

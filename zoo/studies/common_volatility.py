@@ -1,4 +1,4 @@
-"""Figures 1 to 4 of Carriero, Clark and Marcellino (2018), and their factors' correlations."""
+"""Carriero, Clark and Marcellino (2018): Figures 1 to 7, Table 2 and the factors' correlations."""
 
 from pathlib import Path
 
@@ -6,8 +6,9 @@ import pandas as pd
 
 from zoo import datasets
 from zoo.analysis.results import credible_band
-from zoo.data import readers, sources
-from zoo.errors import require_known
+from zoo.analysis.shocks import Shocks
+from zoo.data import outside_shocks, readers, sources
+from zoo.errors import InputError, require_known
 from zoo.fitted import Fit
 from zoo.fitting import fit
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
@@ -20,6 +21,8 @@ _SHOWN = [
     *("DPCERA3M086SBEA", "CMRMTSPLx", "NAPMNOI", "AMDMNOx", "WPSFD49207", "PCEPI", "FEDFUNDS"),
     *("S&P 500", "BAA-GS10", "Mkt-RF", "HML"),
 ]
+_FACTORS = ["macro", "financial"]
+_PAPERS_TABLE_2 = [0.057, 0.120, 0.059, 0.052, -0.097, 0.001, 0.044, 0.087, -0.031, -0.027]
 _LOADINGS_NOTE = {
     True: "Loadings are estimated, as in the paper.",
     False: (
@@ -62,6 +65,23 @@ def draw_figures(result: Fit, folder: Path) -> None:
         output.save(figure, folder / name)
 
 
+def draw_decompositions(result: Fit, folder: Path) -> None:
+    shown = ["PAYEMS", "INDPRO", "UNRATE", "HOUST", "PCEPI", "FEDFUNDS", "S&P 500", "BAA-GS10"]
+    for name, dates in {"figure5.png": ("2003", None), "figure6.png": ("1985", "2002")}.items():
+        figure = result.decompose(*dates).plot([*shown, "macro factor"])
+        output.save(plots.shade_us_recessions(figure), folder / name)
+
+
+def draw_scenario(result: Fit, shocks: Shocks, folder: Path) -> None:
+    """Section 5.2.3: the recession's own uncertainty shocks, added to every simulated future."""
+    recession = shocks.draws.sel(date=slice("2007-12", "2009-06"), shock=_FACTORS)
+    extra, bands = recession.median(["chain", "draw"]).to_pandas(), {}
+    for label, added in (("baseline", None), ("with the shocks of 2007-12 to 2009-06", extra)):
+        forecast = result.forecast(61, origin="2007-11", extra_shocks=added)
+        bands[label] = forecast.band(0.7).sel(variable=_SHOWN).swap_dims(horizon="date")
+    output.save(plots.paths(bands, "Predictive densities", 0.7), folder / "figure7.png")
+
+
 def run(
     folder: Path,
     data_dir: Path | None,
@@ -73,6 +93,11 @@ def run(
     seed: int,
 ) -> Fit:
     panel, indexes = datasets.load("ccm30", data_dir), outside_indexes(data_dir)
+    try:
+        outside = outside_shocks.load(data_dir)
+    except InputError as error:
+        outside = None
+        print(f"Table 2 is left out. {error}")
     output.prepare(folder)
     print(panel, _LOADINGS_NOTE[estimate_loadings], sep="\n")
     model = CommonVolatilityVAR(panel.blocks, lags=6, estimate_loadings=estimate_loadings)
@@ -81,5 +106,10 @@ def run(
     (folder / "diagnosis.txt").write_text(f"{diagnosis}\n", encoding="utf-8")
     output.report("Correlations", correlations(result, indexes), folder / "correlations.csv")
     draw_figures(result, folder)
-    print(f"Wrote figure1.png to figure4.png, correlations.csv and diagnosis.txt to {folder}")
+    draw_decompositions(result, folder)
+    draw_scenario(result, shocks := result.shocks(), folder)
+    if outside is not None:
+        table = shocks.correlate(outside, _FACTORS).assign(paper=_PAPERS_TABLE_2)
+        output.report("Table 2: correlations with other shocks", table, folder / "table2.csv", 3)
+    print(f"Wrote the figures and tables to {folder}")
     return result

@@ -108,7 +108,7 @@ def _log_terms(target: Target, draws: Position) -> tuple[jax.Array, jax.Array | 
         zero = jnp.zeros_like(position["feedback"])
         if not (target.spec.scaled_feedback or target.has_prior("feedback", dist.Normal)):
             return prior.log_prob(position["feedback"]), None
-        law = feedback_conditional(position, target).distribution
+        law = feedback_conditional(position, target.completed(position)).distribution
         volume = jnp.log(jnp.diag(law.factor.lower) / jnp.sqrt(2 * jnp.pi)).sum()
         ratio = law.logdensity(zero) + volume - prior.log_prob(zero)
         return prior.log_prob(position["feedback"]), ratio

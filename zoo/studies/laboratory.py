@@ -67,14 +67,7 @@ def _estimates(
     }
     for label, (model, frame, own_size) in models.items():
         result = fit(model, frame - frame.mean(), **asdict(schedule))
-        diagnosis = result.diagnose(parameters=False)
-        verdict = (
-            "converged"
-            if diagnosis.converged
-            else "usable"
-            if diagnosis.usable
-            else "not converged"
-        )
+        verdict = result.diagnose(parameters=False).status
         estimates[label] = _scaled(result.irf(HORIZON).draws, own_size), verdict
     return estimates
 

@@ -22,6 +22,7 @@ from zoo.inference.plan import Plan
 from zoo.inference.sweep import run
 from zoo.inference.target import Position, Target
 from zoo.models.base import Labels, Model
+from zoo.report.tables import Exportable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +33,7 @@ _BATCH = 32  # data sets simulated in one call
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MonteCarlo:
+class MonteCarlo(Exportable):
     """What `zoo.monte_carlo` returns."""
 
     replications: pd.DataFrame  # a row each: its status, and for a failure the reason
@@ -98,10 +99,10 @@ def simulated_batches(
 
 
 def frame_with(template: pd.DataFrame, series: np.ndarray) -> pd.DataFrame:
-    """The first lags, and any columns that are not modelled, stay as they were."""
+    """The first lags, the gaps and any columns that are not modelled, stay as they were."""
     frame = template.copy()
     frame.iloc[-len(series) :, : series.shape[1]] = series
-    return frame
+    return frame.mask(template.isna())
 
 
 def _checked_truth(truth: Mapping[str, Any], target: Target) -> dict[str, np.ndarray]:
@@ -187,8 +188,9 @@ def monte_carlo(
         diagnosis = result.diagnose(parameters=False)
         as_draw = model.aligned({site: value[None] for site, value in drawn.items()}, frame)
         true = _by_label({site: as_draw[site][0] for site in summarised if site in drawn}, labels)
-        status = _STATUSES[0 if diagnosis.converged else 1 if diagnosis.usable else 2]
-        return _Outcome(status, None, result.summary(summarised).assign(truth=true)[_COLUMNS])
+        return _Outcome(
+            diagnosis.status, None, result.summary(summarised).assign(truth=true)[_COLUMNS]
+        )
 
     outcomes: list[_Outcome] = []
     with (

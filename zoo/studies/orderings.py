@@ -19,13 +19,14 @@ from zoo.data.panel import Panel
 from zoo.errors import InputError, require_count, require_known
 from zoo.estimating import maximum_likelihood
 from zoo.models.recursive.recursive_var import RecursiveVAR
+from zoo.report.tables import Exportable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Orderings:
+class Orderings(Exportable):
     """What `zoo.orderings` returns."""
 
     shock: str

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from zoo.errors import InputError
+from zoo.report.tables import write_csv
 
 
 def prepare(folder: Path) -> None:
@@ -22,8 +23,11 @@ def prepare(folder: Path) -> None:
 
 
 def report(title: str, table: pd.DataFrame, path: Path, digits: int = 2) -> None:
-    print(f"\n{title}\n{table.round(digits).to_string()}", flush=True)
-    table.to_csv(path)
+    print(
+        f"\n{title}\n{table.to_string(float_format=lambda value: f'{value:.{digits}f}')}",
+        flush=True,
+    )
+    write_csv(table, path)
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -62,7 +62,7 @@ def _report_counterexamples(folder: Path) -> None:
     table = pd.DataFrame(matrices, ["11", "12", "21", "22"]).T
     output.report("Covariances and Cholesky factors", table, folder / "matrices.csv", digits=4)
     columns = ["truth", "ordered first", "ordered last", "lowest rotation", "highest rotation"]
-    table = pd.DataFrame(effects, columns).T
+    table = pd.DataFrame(effects, columns).T.astype(float)
     output.report("Uncertainty's impact on growth", table, folder / "counterexamples.csv", digits=4)
 
 

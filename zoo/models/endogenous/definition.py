@@ -25,6 +25,7 @@ from jax.scipy.linalg import solve_triangular
 from numpyro.contrib.control_flow import scan
 
 from zoo.inference.target import Data, Position
+from zoo.models import outliers
 from zoo.models.distributions import DatedDistribution
 
 LAW_SITES = ("idiosyncratic_drift", "idiosyncratic_persistence", "idiosyncratic_variance")
@@ -85,7 +86,8 @@ class Simultaneous(DatedDistribution):
         self.effect = sites.get("uncertainty_effect", zeros)
         self.impact = impact_matrix(spec, sites)
         self.feedback = sites.get("feedback", zeros)
-        self.own_variance, self.log_h = sites["uncertainty_variance"], sites["idiosyncratic"]
+        self.own_variance = sites["uncertainty_variance"]
+        self.log_h = outliers.inflated(sites["idiosyncratic"], sites)
         super().__init__(event_shape=self.centre.shape)
 
     def _from_noise(self, noise: Array) -> Array:
@@ -144,6 +146,7 @@ def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
         prior = scaled_feedback_prior(spec, sites["uncertainty_variance"])
         sites["feedback"] = numpyro.sample("feedback", prior)
     paths = numpyro.sample("idiosyncratic", idiosyncratic_law(sites, len(data.lagged)))
+    paths = outliers.inflated(paths, outliers.sample_sites(sites, len(data.lagged)))
 
     def sample_dates(lagged: Array, paths: Array, observed: Array | None) -> Array:
         law = Simultaneous(spec, sites | {"idiosyncratic": paths}, lagged)

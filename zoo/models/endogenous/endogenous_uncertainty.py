@@ -9,15 +9,19 @@ import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import ResponseBatch
-from zoo.data.checks import checked_columns
+from zoo.data.checks import checked_columns, filled
+from zoo.data.dates import date_labels
 from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_count, require_flag
 from zoo.inference.blocks import Block
-from zoo.inference.target import Data, Target
-from zoo.models.base import Labels, Model, check_regression, checked_priors, date_labels
+from zoo.inference.target import Target
+from zoo.models.base import Labels, check_regression, checked_priors, kept
 from zoo.models.endogenous import definition, plans, priors, structure
-from zoo.priors.minnesota import lagged, residual_scales
+from zoo.models.endogenous.outlier_blocks import ScalesBySeries
+from zoo.models.irregular import IrregularDataModel
+from zoo.priors.minnesota import residual_scales
 from zoo.priors.sites import choose_priors
 
 _LARGEST_LOG = 15  # a raw VIX passes it; the log of any published index does not
@@ -34,7 +38,7 @@ _DIMS = {
 
 
 @dataclass(frozen=True, eq=False)
-class EndogenousUncertaintyVAR(Model):
+class EndogenousUncertaintyVAR(IrregularDataModel):
     """A VAR in which observed uncertainty moves the series' means and variances, and reacts to
     their shocks within the period. Carriero, Clark and Marcellino, "Endogenous Uncertainty".
 
@@ -45,6 +49,8 @@ class EndogenousUncertaintyVAR(Model):
         feedback: If false, psi = 0: uncertainty is ordered first.
         uncertainty_effect: If false, phi = 0: uncertainty is ordered last.
         intercept: Whether each equation has one.
+        outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
+        missing: Whether gaps in the data are drawn within the sampler, or are an error.
         priors: NumPyro distributions that replace the defaults, by site name.
     """
 
@@ -66,6 +72,7 @@ class EndogenousUncertaintyVAR(Model):
         require_count("lags", self.lags, 1)
         for name in ("feedback", "uncertainty_effect", "intercept"):
             require_flag(name, getattr(self, name))
+        self._check_flags()
         if self.variables is not None:
             object.__setattr__(self, "variables", list(as_names("variables", self.variables)))
         object.__setattr__(self, "priors", checked_priors(self.priors))
@@ -85,7 +92,12 @@ class EndogenousUncertaintyVAR(Model):
         names = [*(name for name in listed if name != self.uncertainty), self.uncertainty]
         # With diffuse priors, each equation needs more dates than it has coefficients.
         rows = self.lags + (self.lags + 1) * len(names) + 10
-        frame = checked_columns(panel.frame, names, rows)
+        frame = checked_columns(panel.frame, names, rows, self.missing)
+        for date in frame.index[frame[self.uncertainty].isna()]:
+            raise InputError(
+                f"{self.uncertainty!r} is missing at {date}. It scales every variance, so only "
+                "the other series may have gaps. Shorten the sample."
+            )
         if len(names) < 2:
             raise InputError(f"The model needs a series besides {self.uncertainty!r}. Add one.")
         if (largest := frame[self.uncertainty].abs().max()) > _LARGEST_LOG:
@@ -94,8 +106,8 @@ class EndogenousUncertaintyVAR(Model):
                 "every variance by its exponential. Take logs of a raw index such as the VIX or "
                 "EPU; if it is a log already, subtract its mean."
             )
-        check_regression(frame, self.lags, self.intercept)
-        scales = pd.Series(residual_scales(frame.to_numpy(), self.lags), names)[:-1]
+        check_regression(filled(frame), self.lags, self.intercept)
+        scales = pd.Series(residual_scales(filled(frame).to_numpy(), self.lags), names)[:-1]
         extreme = list(scales.index[(scales > 30) | (scales < 1e-4)])
         if extreme and not self.priors:
             warnings.warn(
@@ -106,20 +118,25 @@ class EndogenousUncertaintyVAR(Model):
         return frame
 
     def target(self, frame: pd.DataFrame) -> Target:
-        spec, series = self._spec(frame), frame.to_numpy()
-        chosen = choose_priors(priors.parameters(spec), self.priors)
+        spec = self._spec(frame)
+        table = priors.parameters(spec) | self._outlier_parameters(frame, spec.variables)
+        chosen = choose_priors(table, self.priors)
         if spec.scaled_feedback:
             del chosen["feedback"]
-        data = Data._make([lagged(series, spec.lags), series[spec.lags :]])
-        return Target(definition.model, spec, data, chosen)
+        return self._target(definition.model, spec, chosen, frame)
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
-        return plans.paper(target) if sampler == "paper" else plans.auto(target)
+        own = plans.paper(target) if sampler == "paper" else plans.auto(target)
+        return [*own, *self._irregular_blocks(target)]
+
+    def _outlier_block(self) -> Block:
+        return ScalesBySeries()
 
     def dispersed_start(
         self, frame: pd.DataFrame, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        return priors.dispersed_start(self._spec(frame), frame.to_numpy(), rng)
+        start = priors.dispersed_start(self._spec(frame), filled(frame).to_numpy(), rng)
+        return start | self._irregular_start(frame, frame.shape[1] - 1, rng)
 
     def labels(self, frame: pd.DataFrame) -> Labels:
         names = list(frame.columns)
@@ -131,7 +148,7 @@ class EndogenousUncertaintyVAR(Model):
             "impact_entry": [f"{names[row]} on {names[column]}" for row, column in entries],
             "lag": np.arange(1, self.lags + 1),
         }
-        return Labels(_DIMS, coords)
+        return self._irregular_labels(Labels(_DIMS, coords), frame)
 
     def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
         return structure.response_sites(self._spec(frame))
@@ -157,9 +174,25 @@ class EndogenousUncertaintyVAR(Model):
         horizon: int,
         order: tuple[str, ...] | None,
     ) -> ResponseBatch:
-        if order is not None:
-            raise InputError(
-                "This model's shock to uncertainty needs no order. To order it first, fit with "
-                "feedback=False; to order it last, with uncertainty_effect=False."
-            )
+        _refuse_order(order)
         return structure.generalised_responses(self._spec(frame), posterior, frame, horizon)
+
+    def lag_matrices(self, batch: xr.Dataset) -> np.ndarray:
+        return structure.reduced_form(
+            batch, *kept(batch, "lag_coefficients", "uncertainty_dynamics")
+        )
+
+    def dynamics(
+        self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None = None
+    ) -> Dynamics:
+        _refuse_order(order)
+        history, scales = self._completed(batch, frame), self._outlier_draws(batch)
+        return structure.dynamics(self._spec(frame), batch, list(frame.columns), history, scales)
+
+
+def _refuse_order(order: tuple[str, ...] | None) -> None:
+    if order is not None:
+        raise InputError(
+            "This model's shock to uncertainty needs no order. To order it first, fit with "
+            "feedback=False; to order it last, with uncertainty_effect=False."
+        )

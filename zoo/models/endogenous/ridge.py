@@ -16,6 +16,7 @@ from jax.scipy.linalg import solve_triangular
 
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import Unconstrained
+from zoo.models import outliers
 from zoo.models.endogenous.definition import impact_matrix, scaled_feedback_prior
 from zoo.models.endogenous.mean_blocks import observed
 from zoo.models.endogenous.volatility_blocks import (
@@ -54,7 +55,7 @@ def _density_along(position: Position, target: Target) -> Callable[[Position], A
         own_sd, impact = jnp.sqrt(sites["uncertainty_variance"]), impact_matrix(target.spec, sites)
         change = impact @ (sites.get("uncertainty_effect", law.effect) - law.effect)
         there = here._replace(
-            residuals=scaled @ jnp.column_stack([impact, -change]).T,
+            residuals=scaled @ jnp.column_stack([impact, -change]).T / outliers.scales(position),
             outcome=errors[:, -1] / own_sd,
             slopes=sites.get("feedback", law.feedback) / own_sd,
             drift=sites[DRIFT],

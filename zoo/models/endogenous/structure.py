@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.responses import LARGEST_RESPONSE, ResponseBatch
+from zoo.analysis.batches import without_overflow
+from zoo.analysis.dynamics import Dynamics
+from zoo.analysis.responses import ResponseBatch
 from zoo.models.base import inverse_impact, kept
 from zoo.models.endogenous.definition import LAW_SITES, Spec
+from zoo.models.variances import Exposure, LogVariances, Outliers, OwnPaths
 
 _FUTURES = 4  # simulated for each draw, each also with its shocks' signs reversed
 
@@ -42,6 +45,37 @@ def volatility(
         variances *= np.exp(frame.to_numpy()[spec.lags :, -1:])
         variances = variances @ inverse_impact(posterior, spec.variables).mT ** 2
     return posterior["idiosyncratic"].copy(data=np.sqrt(variances, out=variances))
+
+
+def reduced_form(
+    batch: xr.Dataset, of_series: np.ndarray, of_uncertainty: np.ndarray
+) -> np.ndarray:
+    """Both equations' coefficients, with today's uncertainty substituted out of the first."""
+    if "uncertainty_effect" in batch:
+        effect = batch["uncertainty_effect"].to_numpy()
+        of_series = of_series + np.einsum("dv,d...->dv...", effect, of_uncertainty)
+    return np.hstack([of_series, of_uncertainty[:, None]])
+
+
+def dynamics(
+    spec: Spec, batch: xr.Dataset, names: list[str], history: np.ndarray, outliers: Outliers
+) -> Dynamics:
+    sites = dict(zip(response_sites(spec), kept(batch, *response_sites(spec)), strict=True))
+    own = OwnPaths(sites["idiosyncratic"], *(sites[site] for site in LAW_SITES))
+    zeros, own_sd = np.zeros_like(own.drift), np.sqrt(sites["uncertainty_variance"])
+    exposure = Exposure(zeros + 1, np.zeros(own.past.shape, np.int8), zeros[..., None] + 1)
+    intercepts = sites.get("intercept", zeros), sites.get("uncertainty_intercept", zeros[:, 0])
+    return Dynamics(
+        variables=names,
+        shock_names=names,
+        observed=len(names),
+        intercept=reduced_form(batch, *intercepts),
+        lags=reduced_form(batch, sites["lag_coefficients"], sites["uncertainty_dynamics"]),
+        effect=sites.get("uncertainty_effect", zeros)[..., None],
+        uncertainty_impact=np.column_stack([sites.get("feedback", zeros), own_sd])[:, None],
+        history=history,
+        variances=LogVariances(inverse_impact(batch, spec.variables), own, exposure, outliers),
+    )
 
 
 def simulate_futures(
@@ -98,11 +132,12 @@ def generalised_responses(
         futures = simulate_futures(
             spec,
             posterior,
-            frame.to_numpy().mean(axis=0),
+            frame.mean().to_numpy(),
             np.concatenate([shocks, -shocks] * 2, axis=2),
             np.tile(volatility_shocks, (1, 1, 4, 1)),
             push=np.repeat([1.0, 0.0], 2 * _FUTURES),
         )
         values = np.subtract(*np.split(futures, 2, axis=2)).mean(axis=2)
-    values[~(np.abs(values) < LARGEST_RESPONSE)] = np.nan
-    return ResponseBatch(values[..., None], list(frame.columns), [frame.columns[-1]])
+    return ResponseBatch(
+        without_overflow(values)[..., None], list(frame.columns), [frame.columns[-1]]
+    )

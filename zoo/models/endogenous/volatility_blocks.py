@@ -10,6 +10,7 @@ from kernels import banded, banded_hmc, conjugate, gaussian, leverage
 from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize
+from zoo.models import outliers
 from zoo.models.endogenous.definition import LAW_SITES, idiosyncratic_law
 from zoo.models.endogenous.mean_blocks import observed
 
@@ -29,7 +30,7 @@ def leverage_model(position: Position, target: Target) -> leverage.LeverageModel
     law, series = observed(position, target)
     errors, scale = law.errors(series), jnp.sqrt(law.own_variance)
     return leverage.LeverageModel(
-        errors[:, :-1] @ law.impact.T * jnp.exp(-series[:, -1:] / 2),
+        errors[:, :-1] @ law.impact.T * jnp.exp(-series[:, -1:] / 2) / outliers.scales(position),
         errors[:, -1] / scale,
         law.feedback / scale,
         position[DRIFT],

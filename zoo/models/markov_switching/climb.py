@@ -20,6 +20,9 @@ from zoo.models.markov_switching.definition import RegimeChain, Spec, SwitchingD
 TRANSITION_SITES = ("transition_intercept", "transition_slope")
 _EM_TOLERANCE = 1e-3  # below this rise, L-BFGS is quicker
 _GRADIENT_TOLERANCE = 1e-5
+_LEVEL = 1e-3  # the largest gradient at a maximum
+_ROUNDS = 25
+_NEGLIGIBLE_RISE = 1e-4  # over a whole round
 
 
 class Limits(NamedTuple):
@@ -40,7 +43,7 @@ class Summit(NamedTuple):
     sites: Position
     expectation: Expectation
     ratio: Array  # at the last point tried, which may lie beyond the bound
-    slope: Array  # the largest entry of the gradient
+    is_level: Array  # the gradient is flat, or further climbing gains nothing
     iterations: Array
 
 
@@ -130,14 +133,16 @@ def _by_em(spec: Spec, start: Position, data: SwitchingData, limits: Limits) -> 
         last, sites, _ = carry
         expected = expect(spec, sites, data)
         proposal = improve(spec, sites, data, expected, limits.holds_transitions)
-        summit = Summit(sites, expected, variance_ratio(spec, proposal), nan, last.iterations + 1)
+        summit = Summit(sites, expected, variance_ratio(spec, proposal), no, last.iterations + 1)
         is_rising = expected.loglik > last.expectation.loglik + _EM_TOLERANCE
         is_allowed = (summit.ratio <= limits.largest_ratio) & (last.iterations < limits.iterations)
         return summit, proposal, is_rising & is_allowed
 
-    nan, dates, size = jnp.array(jnp.nan), len(data.lagged), spec.regimes
+    no, dates, size = jnp.array(False), len(data.lagged), spec.regimes
     blank = map(jnp.zeros, [(dates, size), (dates, size, size), (size,)])
-    first = Summit(start, Expectation(jnp.array(-jnp.inf), *blank), nan, nan, jnp.array(0))
+    first = Summit(
+        start, Expectation(jnp.array(-jnp.inf), *blank), jnp.array(jnp.nan), no, jnp.array(0)
+    )
     return jax.lax.while_loop(lambda carry: carry[2], iterate, (first, start, jnp.array(True)))[0]
 
 
@@ -185,7 +190,18 @@ def finish(spec: Spec, summit: Summit, data: SwitchingData, limits: Limits) -> S
     start = summit.sites | {"initial_probabilities": corner}
     sites, slope = run(_by_gradient, spec, start, data, limits)
     last = by_em(spec, sites, data, limits._replace(iterations=0))
-    return last._replace(slope=slope, iterations=summit.iterations)
+    return last._replace(is_level=slope < _LEVEL, iterations=summit.iterations)
+
+
+def settle(spec: Spec, summit: Summit, data: SwitchingData, limits: Limits) -> Summit:
+    """Finish again and again. Separated coefficients creep on, and their gradient never settles."""
+    for _ in range(_ROUNDS):
+        if summit.is_level or not summit.ratio <= limits.largest_ratio:
+            break
+        height, summit = summit.expectation.loglik, finish(spec, summit, data, limits)
+        has_stopped = summit.expectation.loglik < height + _NEGLIGIBLE_RISE
+        summit = summit._replace(is_level=summit.is_level | has_stopped)
+    return summit
 
 
 def climb_all(

@@ -26,8 +26,6 @@ from zoo.models.markov_switching.climb import Limits, Summit
 from zoo.models.markov_switching.definition import Spec, SwitchingData
 from zoo.models.markov_switching.whitening import Whitening
 
-_LEVEL = 1e-3  # the largest gradient at a maximum, in whitened coordinates
-_LONG_FINISH = 5000  # evaluations; separated coefficients creep towards infinity
 _ROUNDING = 1e-7
 _FLAT = 1e-4  # curvature below which the data do not locate a parameter
 
@@ -87,7 +85,7 @@ class SwitchingLikelihood(Likelihood):
             return "failed"
         if self._is_at_bound(summit) or any(findings.thin_regimes(counts, self.spec.variables)):
             return "collapsed"
-        return "converged" if summit.slope < _LEVEL else "stalled"
+        return "converged" if summit.is_level else "stalled"
 
     def _ranked(self, summits: Sequence[Summit], floor: float = -np.inf) -> list[Summit]:
         """The highest first. Collapsed ones count only if all others lie below `floor`."""
@@ -104,15 +102,15 @@ class SwitchingLikelihood(Likelihood):
         return climb.by_em(self.spec, point, self._data, self._limits._replace(iterations=0))
 
     def _climb(self, points: Sequence[Sites], data: SwitchingData, floor: float) -> list[Summit]:
-        """Most climbs get a short finish. One that leads when it ends gets a long one."""
+        """Only a climb that leads is followed for as long as it rises."""
         with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
             summits = climb.climb_all(self.spec, points, data, self._limits, pool)
-        long, finished = self._limits._replace(evaluations=_LONG_FINISH), set()
+        finished = set()
         while self._status(best := self._ranked(summits, floor)[0]) == "stalled":
             index = next(index for index, summit in enumerate(summits) if summit is best)
             if index in finished:
                 break
-            summits[index] = climb.finish(self.spec, best, data, long)
+            summits[index] = climb.settle(self.spec, best, data, self._limits)
             finished.add(index)
         return summits
 
@@ -204,8 +202,8 @@ class SwitchingLikelihood(Likelihood):
             data = self._data._replace(series=series)
         else:
             data = self._whitening.whitened(run(_redraw, *self._source, sites, rng.integers(2**63)))
-        limits = self._limits._replace(holds_transitions=method == "wild", evaluations=_LONG_FINISH)
-        summit = climb.finish(self.spec, climb.by_em(self.spec, start, data, limits), data, limits)
+        limits = self._limits._replace(holds_transitions=method == "wild")
+        summit = climb.settle(self.spec, climb.by_em(self.spec, start, data, limits), data, limits)
         if self._status(summit) != "converged":
             return None
         return alignment.aligned_point(self.spec, self._whitening.undo(summit.sites), sites)

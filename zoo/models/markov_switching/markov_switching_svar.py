@@ -10,6 +10,7 @@ import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import (
     ResponseBatch,
     StructuralForm,
@@ -17,16 +18,18 @@ from zoo.analysis.responses import (
     linear_responses,
 )
 from zoo.data.checks import checked_columns
+from zoo.data.dates import date_labels
 from zoo.data.panel import Panel
-from zoo.errors import InputError, as_names, require_count, require_known
+from zoo.errors import InputError, NotApplicable, as_names, require_count, require_known
 from zoo.inference.blocks import Block, Exact
 from zoo.inference.likelihood import Likelihood, Sites
 from zoo.inference.target import Target
 from zoo.models import linear_mean
-from zoo.models.base import Labels, SwitchingModel, checked_priors, date_labels, kept
+from zoo.models.base import Labels, SwitchingModel, checked_priors, kept
 from zoo.models.markov_switching import alignment, definition, findings, plans, priors, structure
 from zoo.models.markov_switching.estimation import SwitchingLikelihood
 from zoo.models.markov_switching.nesting import Sample
+from zoo.models.markov_switching.variances import Drivers, RegimeVariances
 from zoo.priors.minnesota import lagged, residual_scales
 from zoo.priors.sites import choose_priors
 
@@ -217,7 +220,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
 
     def relative_variances(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         if self.impact == "switching":
-            raise InputError(
+            raise NotApplicable(
                 "With unrestricted covariances the regimes share no shocks, and only their order "
                 'identifies them. Fit with impact="full".'
             )
@@ -246,11 +249,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
         values = np.sqrt(self._smoothed(posterior, frame) @ variances)
         return self.labelled(values, posterior, frame, "date", "variable")
 
-    def residuals(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
-        values = linear_mean.residuals(draws, self._series(frame).to_numpy(), self.lags)
-        return self.labelled(values, draws, frame, "date", "variable")
-
-    def shock_names(self, frame: pd.DataFrame) -> pd.Index:
+    def series_names(self, frame: pd.DataFrame) -> pd.Index:
         return self._series(frame).columns
 
     def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
@@ -271,12 +270,38 @@ class MarkovSwitchingSVAR(SwitchingModel):
         """In the first regime that `posterior` holds."""
         names = self._names(frame.columns)
         slopes, entries = kept(posterior, *self.response_sites(frame))
-        impact = np.asarray(definition.impact_matrix(self._spec(frame), entries))
-        if self.impact == "switching":
-            impact = cholesky_in_order(impact[:, 0] @ impact[:, 0].mT, names, order)
-        elif order is not None:
+        impact = definition.impact_matrix(self._spec(frame), entries)
+        impact = self._ordered(impact[:, 0] if self.impact == "switching" else impact, names, order)
+        return linear_responses(StructuralForm(slopes, impact, names, names), horizon)
+
+    def _ordered(
+        self, impacts: np.ndarray, names: list[str], order: tuple[str, ...] | None
+    ) -> np.ndarray:
+        if order is None:
+            return impacts
+        if self.impact != "switching":
             raise InputError(
                 "The regimes identify this model's shocks, so they need no order. To impose one, "
                 'fit with impact="triangular" and variables=[...].'
             )
-        return linear_responses(StructuralForm(slopes, impact, names, names), horizon)
+        return cholesky_in_order(impacts @ impacts.mT, names, order)
+
+    def dynamics(
+        self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None = None
+    ) -> Dynamics:
+        spec, series, data = self._spec(frame), self._series(frame), self._data(frame)
+        names, sites = list(series.columns), structure.read(batch, self._transition_sites())
+        drivers = frame[self._drivers].ffill().to_numpy(float)[self.lags - 1 :]
+        variances = RegimeVariances(
+            self._ordered(structure.regime_impacts(spec, batch), names, order),
+            self._smoothed(batch.drop_vars("chain").expand_dims("chain"), frame)[0],
+            np.dstack(list(sites.values())),
+            Drivers(
+                drivers,
+                np.asarray(data.driver_centre),
+                np.asarray(data.driver_scale),
+                spec.modelled_drivers,
+            ),
+        )
+        history = np.broadcast_to(series, (batch.sizes["draw"], *series.shape))
+        return linear_mean.dynamics(batch, names, history, variances)

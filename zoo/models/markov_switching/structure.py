@@ -13,7 +13,7 @@ from zoo.models.base import kept
 from zoo.models.markov_switching import alignment, definition
 from zoo.models.markov_switching.definition import Spec, SwitchingData
 
-_BATCH_DRAWS = 100
+_BATCH_DRAWS = 50
 
 
 def read(draws: xr.Dataset, names: tuple[str, ...]) -> Sites:

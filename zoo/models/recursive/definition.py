@@ -19,7 +19,7 @@ from jax import Array
 from numpyro.contrib.control_flow import scan
 
 from zoo.inference.target import Data, Position
-from zoo.models import ar1_volatility
+from zoo.models import ar1_volatility, outliers
 from zoo.models.distributions import StructuralNormal
 from zoo.models.linear_mean import lag_mean
 
@@ -42,8 +42,8 @@ def impact_matrix(spec: Spec, sites: Position) -> Array:
 
 def log_variance(sites: Position, dates: int) -> Array:
     if "idiosyncratic" in sites:
-        return sites["idiosyncratic"]
-    return jnp.tile(jnp.log(sites["shock_variance"]), (dates, 1))
+        return outliers.inflated(sites["idiosyncratic"], sites)
+    return outliers.inflated(jnp.tile(jnp.log(sites["shock_variance"]), (dates, 1)), sites)
 
 
 def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
@@ -51,6 +51,7 @@ def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
     if spec.stochastic_volatility:
         law = ar1_volatility.path_law(sites, len(data.lagged))
         sites["idiosyncratic"] = numpyro.sample("idiosyncratic", law)
+    sites |= outliers.sample_sites(sites, len(data.lagged))
 
     def sample_dates(lagged: Array, log_variances: Array, observed: Array | None) -> Array:
         law = StructuralNormal(lag_mean(sites, lagged), impact_matrix(spec, sites), log_variances)

@@ -13,7 +13,7 @@ from kernels.var_system import CoefficientPrior, VARSystem
 from zoo.inference.blocks import Block, Conditional, Exact, Need, Step, normal_needs
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase
-from zoo.models import ar1_volatility, linear_mean, var_blocks
+from zoo.models import ar1_volatility, linear_mean, outliers, var_blocks
 from zoo.models.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.models.recursive import definition
 
@@ -25,7 +25,13 @@ def _errors(position: Position, target: Target) -> Array:
 
 
 def _shocks(position: Position, target: Target) -> Array:
-    return _errors(position, target) @ definition.impact_matrix(target.spec, position).T
+    """Over any outlier scales."""
+    impact = definition.impact_matrix(target.spec, position)
+    return _errors(position, target) @ impact.T / outliers.scales(position)
+
+
+def standardised_shocks(position: Position, target: Target) -> Array:
+    return _shocks(position, target) * outliers.scales(position) * _weights(position, target) ** 0.5
 
 
 def _weights(position: Position, target: Target) -> Array:

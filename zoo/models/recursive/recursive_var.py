@@ -8,35 +8,42 @@ import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import (
     ResponseBatch,
     StructuralForm,
     cholesky_in_order,
     linear_responses,
 )
+from zoo.data.checks import filled
+from zoo.data.dates import date_labels
 from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_count, require_flag
 from zoo.inference.blocks import Block
 from zoo.inference.likelihood import Likelihood, Sites
-from zoo.inference.target import Data, Target
-from zoo.models import ar1_volatility, linear_mean
+from zoo.inference.target import Target
+from zoo.models import ar1_volatility, linear_mean, outliers
 from zoo.models.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
-from zoo.models.base import Labels, Model, checked_priors, date_labels, inverse_impact, kept
+from zoo.models.base import Labels, checked_priors, inverse_impact, kept
+from zoo.models.irregular import IrregularDataModel
 from zoo.models.recursive import definition, estimation, plans
-from zoo.priors.minnesota import lagged, residual_scales
+from zoo.models.variances import LogVariances, OwnPaths
+from zoo.priors.minnesota import residual_scales
 from zoo.priors.sites import Parameter, choose_priors
 
 _DIMS = {"impact": ("impact_entry",), "shock_variance": ("variable",)}
 
 
 @dataclass(frozen=True, eq=False)
-class RecursiveVAR(Model):
+class RecursiveVAR(IrregularDataModel):
     """A VAR in which each series reacts on impact only to its own shock and to earlier ones.
 
     Args:
         lags: Of the series.
         order: The columns to model, in their Cholesky order; by default, all of them.
         stochastic_volatility: Whether each shock's log variance is an AR(1), or constant.
+        outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
+        missing: Whether gaps in the data are drawn within the sampler, or are an error.
         priors: NumPyro distributions that replace the defaults, by site name.
     """
 
@@ -48,13 +55,14 @@ class RecursiveVAR(Model):
     def __post_init__(self) -> None:
         require_count("lags", self.lags, 1)
         require_flag("stochastic_volatility", self.stochastic_volatility)
+        self._check_flags()
         if self.order is not None:
             object.__setattr__(self, "order", list(as_names("order", self.order)))
         object.__setattr__(self, "priors", checked_priors(self.priors))
 
     def select(self, panel: Panel) -> pd.DataFrame:
         names = panel.modelled if self.order is None else self.order
-        return linear_mean.checked_series(panel.frame, names, self.lags)
+        return linear_mean.checked_series(panel.frame, names, self.lags, self.missing)
 
     def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
         size, scales = series.shape[1], residual_scales(series, self.lags)
@@ -71,24 +79,28 @@ class RecursiveVAR(Model):
         return table | ar1_volatility.dynamics_parameters(size)
 
     def target(self, frame: pd.DataFrame) -> Target:
-        series, varies = frame.to_numpy(), bool(self.stochastic_volatility)
-        spec = definition.Spec(variables=series.shape[1], stochastic_volatility=varies)
-        data = Data._make([lagged(series, self.lags), series[self.lags :]])
-        return Target(
-            definition.model, spec, data, choose_priors(self._parameters(series), self.priors)
-        )
+        size, varies = frame.shape[1], bool(self.stochastic_volatility)
+        table = self._parameters(filled(frame).to_numpy()) | self._outlier_parameters(frame, size)
+        spec = definition.Spec(variables=size, stochastic_volatility=varies)
+        return self._target(definition.model, spec, choose_priors(table, self.priors), frame)
 
     def likelihood(self, frame: pd.DataFrame) -> Likelihood:
-        if self.stochastic_volatility:
-            return super().likelihood(frame)
+        if self.stochastic_volatility or self.outliers or self.missing:
+            raise InputError(
+                "Least squares needs constant variances and complete data. Use zoo.fit for "
+                "stochastic volatility, outliers or missing values."
+            )
         return estimation.LeastSquaresLikelihood(frame, self.lags)
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
-        return plans.blocks(target, is_plain=sampler == "paper")
+        return [*plans.blocks(target, is_plain=sampler == "paper"), *self._irregular_blocks(target)]
+
+    def _outlier_block(self) -> Block:
+        return outliers.independent_scales(plans.standardised_shocks)
 
     def dispersed_start(self, frame: pd.DataFrame, rng: np.random.Generator) -> Sites:
         """Least squares, with its covariances scattered."""
-        start = estimation.as_sites(linear_mean.least_squares(frame.to_numpy(), self.lags))
+        start = estimation.as_sites(linear_mean.least_squares(filled(frame).to_numpy(), self.lags))
         size = frame.shape[1]
         if size > 1:
             start["impact"] *= rng.uniform(0, 2, len(start["impact"]))
@@ -99,6 +111,7 @@ class RecursiveVAR(Model):
             PATH: mean + ar1_volatility.wander(rng, len(frame) - self.lags, size),
             PERSISTENCE: rng.uniform(0.6, 0.95, size),
             VARIANCE: rng.uniform(0.01, 0.1, size),
+            **self._irregular_start(frame, size, rng),
         }
 
     def labels(self, frame: pd.DataFrame) -> Labels:
@@ -108,7 +121,8 @@ class RecursiveVAR(Model):
             "impact_entry": [f"{names[row]} on {names[column]}" for row, column in entries],
             "lag": np.arange(1, self.lags + 1),
         }
-        return Labels(_DIMS | linear_mean.DIMS | ar1_volatility.DIMS, coords)
+        dims = _DIMS | linear_mean.DIMS | ar1_volatility.DIMS
+        return self._irregular_labels(Labels(dims, coords), frame)
 
     def _log_variances(self, draws: xr.Dataset, frame: pd.DataFrame) -> np.ndarray:
         if self.stochastic_volatility:
@@ -128,10 +142,6 @@ class RecursiveVAR(Model):
             variances = variances @ inverse_impact(posterior, frame.shape[1]).mT ** 2
         return self.labelled(np.sqrt(variances), posterior, frame, "date", "variable")
 
-    def residuals(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
-        values = linear_mean.residuals(draws, frame.to_numpy(), self.lags)
-        return self.labelled(values, draws, frame, "date", "variable")
-
     def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
         size = MEAN if self.stochastic_volatility else "shock_variance"
         return ("lag_coefficients", size, "impact")[: 3 if frame.shape[1] > 1 else 2]
@@ -144,17 +154,34 @@ class RecursiveVAR(Model):
         order: tuple[str, ...] | None,
     ) -> ResponseBatch:
         """With stochastic volatility, the shocks have their median size."""
-        names, (slopes, size, *_) = (
-            list(frame.columns),
-            kept(posterior, *self.response_sites(frame)),
+        names, (impact, _) = list(frame.columns), self._typical_impact(posterior, frame, order)
+        form = StructuralForm(self.lag_matrices(posterior), impact, names, names)
+        return linear_responses(form, horizon)
+
+    def _typical_impact(
+        self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """And the log variances that it holds."""
+        (size,) = kept(batch, MEAN if self.stochastic_volatility else "shock_variance")
+        logs = size if self.stochastic_volatility else np.log(size)
+        impact = inverse_impact(batch, frame.shape[1]) * np.exp(logs / 2)[:, None]
+        if order is None:
+            return impact, logs
+        if self.stochastic_volatility or self.outliers:
+            raise InputError(
+                "With stochastic volatility or outliers the order is part of the likelihood. Fit "
+                "again with RecursiveVAR(order=[...])."
+            )
+        return cholesky_in_order(impact @ impact.mT, list(frame.columns), order), logs
+
+    def dynamics(
+        self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None = None
+    ) -> Dynamics:
+        impact, logs = self._typical_impact(batch, frame, order)
+        varies, dates = self.stochastic_volatility, len(frame) - self.lags
+        own = OwnPaths.stationary(batch) if varies else OwnPaths.constant(logs, dates)
+        mixing = impact * np.exp(-logs / 2)[:, None]
+        variances = LogVariances(mixing, own, None, self._outlier_draws(batch))
+        return linear_mean.dynamics(
+            batch, list(frame.columns), self._completed(batch, frame), variances
         )
-        variances = np.exp(size) if self.stochastic_volatility else size
-        impact = inverse_impact(posterior, len(names)) * np.sqrt(variances)[:, None]
-        if order is not None:
-            if self.stochastic_volatility:
-                raise InputError(
-                    "With stochastic volatility the order is part of the likelihood. Fit again "
-                    "with RecursiveVAR(order=[...])."
-                )
-            impact = cholesky_in_order(impact @ impact.mT, names, order)
-        return linear_responses(StructuralForm(slopes, impact, names, names), horizon)

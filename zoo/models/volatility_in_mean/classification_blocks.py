@@ -64,7 +64,7 @@ class _IndependentChains(NamedTuple):
 
 def states_conditional(position: Position, target: Target) -> Conditional:
     squares, common, log_initial, log_transition = _unclassified(position, target)
-    own = definition.own_log_variance(position).T[target.spec.unclassified]
+    own = definition.lasting_log_variance(position).T[target.spec.unclassified]
     log_likelihoods = _log_likelihoods(squares[:, :, None], own[:, :, None] + common)
     filtered = jax.vmap(hidden_markov.forward_filter)(log_initial, log_transition, log_likelihoods)
     return Conditional(_IndependentChains(filtered), lambda states: {STATES: states})

@@ -21,6 +21,8 @@ class CommonVolatilityVAR(VolatilityInMean):
         estimate_loadings: If false, every loading is 1.
         idiosyncratic_volatility: If false, a series' own part of its variance is constant.
         intercept: The paper has none, because its data are standardised.
+        outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
+        missing: Whether gaps in the data are drawn within the sampler, or are an error.
         priors: NumPyro distributions that replace the defaults, by site name.
     """
 

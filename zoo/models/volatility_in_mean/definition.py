@@ -26,7 +26,7 @@ from numpyro.contrib.control_flow import scan
 
 from kernels import banded
 from zoo.inference.target import Data, Position
-from zoo.models import ar1_volatility
+from zoo.models import ar1_volatility, outliers
 from zoo.models.distributions import GaussianVAR, StickyChains, StructuralNormal
 
 UNCLASSIFIED = -1
@@ -118,9 +118,13 @@ def idiosyncratic_law(sites: Position) -> tuple[Array, Array, Array]:
     )
 
 
-def own_log_variance(sites: Position) -> Array:
+def lasting_log_variance(sites: Position) -> Array:
     """eta, (dates, variables); one row if idiosyncratic volatility is off."""
     return sites.get("idiosyncratic", sites["idiosyncratic_mean"][None])
+
+
+def own_log_variance(sites: Position) -> Array:
+    return outliers.inflated(lasting_log_variance(sites), sites)
 
 
 def log_variance(spec: Spec, sites: Position) -> Array:
@@ -164,6 +168,7 @@ def model(spec: Spec, data: Data, priors: dict[str, dist.Distribution]) -> None:
     if spec.idiosyncratic_volatility:
         law = ar1_volatility.path_law(sites, len(data.lagged))
         sites["idiosyncratic"] = numpyro.sample("idiosyncratic", law)
+    sites |= outliers.sample_sites(sites, len(data.lagged))
     if data.series is None:
         _simulate(spec, sites, data.lagged)
     else:
@@ -195,5 +200,6 @@ def _simulate(spec: Spec, sites: Position, lagged: Array) -> None:
         lagged = jnp.concatenate([today["series"], lagged[:, : -spec.variables]], axis=1)
         return (factor_path(today)[1:], lagged), None
 
-    paths = {s: sites[s][:, None] for s in ("idiosyncratic", "classification") if s in sites}
+    dated = ("idiosyncratic", "classification", outliers.SCALE)
+    paths = {site: sites[site][:, None] for site in dated if site in sites}
     scan(one_date, (sites["initial_factors"], lagged[:1]), paths, length=len(lagged))

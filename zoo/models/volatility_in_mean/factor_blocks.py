@@ -187,8 +187,8 @@ def path_given_total_variance(position: Position, target: Target) -> Conditional
     """With every log variance held fixed, the path is Gaussian and eta takes up the difference."""
     conditional = path_conditional(position, target)
     path = definition.factor_path(position)
-    total = definition.log_variance(target.spec, position)
-    weights = jnp.exp(-total)
+    total = position["idiosyncratic"] + conditional.common_log_variance(path)
+    weights = jnp.exp(-conditional.log_variance(path))
     mean, persistence, variance = definition.idiosyncratic_law(position)
 
     def idiosyncratic(path: Array) -> Array:

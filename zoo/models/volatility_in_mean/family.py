@@ -9,15 +9,19 @@ import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import ResponseBatch, linear_responses
-from zoo.data.checks import checked_columns
+from zoo.data.checks import checked_columns, filled
+from zoo.data.dates import date_labels
 from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_count
 from zoo.inference.blocks import Block, Exact
-from zoo.inference.target import Data, Target
-from zoo.models.base import Labels, Model, check_regression, checked_priors, date_labels
+from zoo.inference.target import Target
+from zoo.models import outliers
+from zoo.models.base import Labels, check_regression, checked_priors
+from zoo.models.irregular import IrregularDataModel
 from zoo.models.volatility_in_mean import definition, plans, priors, structure
-from zoo.priors.minnesota import lagged
+from zoo.models.volatility_in_mean.mean_blocks import standardised_shocks
 from zoo.priors.sites import Parameter, choose_priors
 
 _DIMS = {
@@ -42,7 +46,7 @@ _DIMS = {
 
 
 @dataclass(frozen=True, eq=False)
-class VolatilityInMean(Model):
+class VolatilityInMean(IrregularDataModel):
     blocks: Mapping[str, Sequence[str]]
     lags: int = 6
     factor_lags: int = field(default=2, kw_only=True)
@@ -64,6 +68,7 @@ class VolatilityInMean(Model):
         for name, members in blocks.items():
             if not members:
                 raise InputError(f"The block {name!r} is empty. Give it columns or remove it.")
+        self._check_flags()
         # Copies, so that editing the arguments later cannot change what a fit means.
         object.__setattr__(self, "blocks", blocks)
         object.__setattr__(self, "priors", checked_priors(self.priors))
@@ -94,23 +99,25 @@ class VolatilityInMean(Model):
         spec = self._spec
         # After the lags: enough dates for each series' autoregression and for a full covariance.
         dates = max(spec.lags, spec.variables, spec.memory) + 10
-        frame = checked_columns(panel.frame, self._variables, spec.lags + dates)
-        check_regression(frame, spec.lags, spec.intercept)
+        frame = checked_columns(panel.frame, self._variables, spec.lags + dates, self.missing)
+        check_regression(filled(frame), spec.lags, spec.intercept)
         return frame
 
     def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
         return priors.parameters(self._spec, series)
 
     def target(self, frame: pd.DataFrame) -> Target:
-        spec, series = self._spec, frame.to_numpy()
-        data = Data._make([lagged(series, spec.lags), series[spec.lags :]])
-        chosen = choose_priors(self._parameters(series), self.priors)
-        return Target(definition.model, spec, data, chosen)
+        table = self._parameters(filled(frame).to_numpy())
+        table |= self._outlier_parameters(frame, frame.shape[1])
+        return self._target(definition.model, self._spec, choose_priors(table, self.priors), frame)
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
-        if sampler == "paper":
-            return plans.paper(target, self._papers_factor_block())
-        return plans.auto(target)
+        is_papers = sampler == "paper"
+        own = plans.paper(target, self._papers_factor_block()) if is_papers else plans.auto(target)
+        return [*own, *self._irregular_blocks(target)]
+
+    def _outlier_block(self) -> Block:
+        return outliers.independent_scales(standardised_shocks)
 
     @abstractmethod
     def _papers_factor_block(self) -> Block: ...
@@ -121,7 +128,8 @@ class VolatilityInMean(Model):
     def dispersed_start(
         self, frame: pd.DataFrame, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        return priors.dispersed_start(self._spec, frame.to_numpy(), rng)
+        start = priors.dispersed_start(self._spec, filled(frame).to_numpy(), rng)
+        return start | self._irregular_start(frame, frame.shape[1], rng)
 
     def labels(self, frame: pd.DataFrame) -> Labels:
         spec, names, factors = self._spec, self._variables, list(self.blocks)
@@ -140,7 +148,7 @@ class VolatilityInMean(Model):
             "effect_lag": np.arange(spec.effect_lags + 1),
             "initial_date": np.arange(-spec.memory, 0),
         }
-        return Labels(_DIMS, coords)
+        return self._irregular_labels(Labels(_DIMS, coords), frame)
 
     def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         return structure.uncertainty(posterior)
@@ -157,6 +165,15 @@ class VolatilityInMean(Model):
 
     def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
         return structure.log_variances(self._spec, posterior)
+
+    def lag_matrices(self, batch: xr.Dataset) -> np.ndarray:
+        return structure.structural_form(self._spec, batch, None).lags
+
+    def dynamics(
+        self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None = None
+    ) -> Dynamics:
+        series, scales = self._completed(batch, frame), self._outlier_draws(batch)
+        return structure.dynamics(self._spec, batch, order, series, scales)
 
     def response_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
         return structure.RESPONSE_SITES

@@ -5,6 +5,7 @@ from jax import Array
 
 from kernels.var_system import CoefficientPrior, VARSystem
 from zoo.inference.target import Position, Target
+from zoo.models import outliers
 from zoo.models.var_blocks import join_columns, joined_prior
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.definition import Spec
@@ -22,7 +23,14 @@ def reduced_form_errors(position: Position, target: Target) -> Array:
 
 
 def structural_shocks(position: Position, target: Target) -> Array:
-    return reduced_form_errors(position, target) @ definition.impact_matrix(target.spec, position).T
+    """Over any outlier scales."""
+    impact = definition.impact_matrix(target.spec, position)
+    return reduced_form_errors(position, target) @ impact.T / outliers.scales(position)
+
+
+def standardised_shocks(position: Position, target: Target) -> Array:
+    logs = definition.log_variance(target.spec, position)
+    return structural_shocks(position, target) * outliers.scales(position) * jnp.exp(-logs / 2)
 
 
 def _coefficient_prior(target: Target) -> CoefficientPrior:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import StructuralForm, cholesky_in_order
 from zoo.models.base import kept
+from zoo.models.variances import Exposure, LogVariances, Outliers, OwnPaths
 from zoo.models.volatility_in_mean.definition import Spec
 
 RESPONSE_SITES = (
@@ -84,3 +86,58 @@ def structural_form(
     names = posterior["variable"].to_numpy().tolist() + [f"{name} factor" for name in factors]
     impact = np.concatenate([today @ on_factors, on_factors], axis=1)
     return StructuralForm(lags, impact, names, factors)
+
+
+def _variances(spec: Spec, batch: xr.Dataset, outliers: Outliers) -> LogVariances:
+    draws, dates, _ = kept(batch, "factors")[0].shape
+    impact, loadings = (
+        np.tile(np.eye(spec.variables), (draws, 1, 1)),
+        np.ones((draws, spec.variables)),
+    )
+    blocks = np.tile(np.array(spec.block_of, np.int8), (draws, dates, 1))
+    staying = np.ones((draws, spec.variables, spec.factors))
+    if spec.variables > 1:
+        rows, columns = spec.impact_entries
+        impact[:, rows, columns] = kept(batch, "impact")[0]
+    if len(spec.free_loadings):
+        loadings[:, spec.free_loadings] = kept(batch, "loadings")[0]
+    if len(columns := spec.unclassified):
+        blocks[..., columns], staying[:, columns] = kept(
+            batch, "classification", "staying_probability"
+        )
+    if spec.idiosyncratic_volatility:
+        own = OwnPaths.stationary(batch)
+    else:
+        own = OwnPaths.constant(kept(batch, "idiosyncratic_mean")[0], dates)
+    return LogVariances(np.linalg.inv(impact), own, Exposure(loadings, blocks, staying), outliers)
+
+
+def dynamics(
+    spec: Spec,
+    batch: xr.Dataset,
+    order: tuple[str, ...] | None,
+    series: np.ndarray,
+    outliers: Outliers,
+) -> Dynamics:
+    form, size = structural_form(spec, batch, order), spec.variables
+    path = np.hstack(kept(batch, "initial_factors", "factors"))
+    # The shorter of the two starts is padded with values that no coefficient reads.
+    history = np.zeros((len(path), max(series.shape[1], path.shape[1]), size + spec.factors))
+    history[:, -series.shape[1] :, :size], history[:, -path.shape[1] :, size:] = series, path
+    intercept = np.zeros((len(path), size + spec.factors))
+    if spec.intercept:
+        intercept[:, :size] = kept(batch, "intercept")[0]
+    own_shocks = [
+        f"{name} (own)" if name in form.shocks else name for name in form.variables[:size]
+    ]
+    return Dynamics(
+        variables=form.variables,
+        shock_names=own_shocks + form.shocks,
+        observed=size,
+        intercept=intercept,
+        lags=form.lags,
+        effect=kept(batch, "uncertainty_effect")[0][:, :, 0],
+        uncertainty_impact=np.pad(form.impact[:, size:], ((0, 0), (0, 0), (size, 0))),
+        history=history,
+        variances=_variances(spec, batch, outliers),
+    )

@@ -1,29 +1,30 @@
-"""What a fitted model answers to, whether it was sampled or maximised."""
+"""The results that each model reads straight from its own sites."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal, TypeVar
 
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis.batches import labelled, map_draws
 from zoo.analysis.identification import Identification, identification
 from zoo.analysis.regimes import Regimes, RelativeVariances, Transitions
 from zoo.analysis.responses import impulse_responses
-from zoo.analysis.results import Classification, Paths, Responses, Result
+from zoo.analysis.results import Classification, Outliers, Paths, Responses, Result, report_overflow
+from zoo.analysis.stability import is_explosive
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
-from zoo.errors import InputError, as_names, require_count
+from zoo.errors import NotApplicable, as_names, require_count
 from zoo.models.base import Model, SwitchingModel
 
 Kind = TypeVar("Kind", bound=Result)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Verbs(ABC):
+class DirectVerbs(ABC):
     model: Model
     data: Panel
 
@@ -40,7 +41,7 @@ class Verbs(ABC):
     @property
     def _switching(self) -> SwitchingModel:
         if not isinstance(self.model, SwitchingModel):
-            raise InputError("This model has no regimes. See zoo.MarkovSwitchingSVAR.")
+            raise NotApplicable("This model has no regimes. See zoo.MarkovSwitchingSVAR.")
         return self.model
 
     def _result(
@@ -69,14 +70,9 @@ class Verbs(ABC):
             Paths, name, partial(self.model.volatility, idiosyncratic=idiosyncratic)
         )
 
-    def residuals(self, *, standardised: bool = True) -> Paths:
-        """The forecast errors, by default divided by their `volatility`."""
-
-        def compute(draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
-            errors = self.model.residuals(draws, frame)
-            return errors / self.model.volatility(draws, frame, False) if standardised else errors
-
-        return self._result(Paths, "standardised " * standardised + "residuals", compute)
+    def outliers(self) -> Outliers:
+        """What each shock's standard deviation is multiplied by on each date."""
+        return Outliers(self.model.outlier_scales(self._draws).rename("outlier scale"))
 
     def classification(self) -> Classification:
         """The block of each unclassified variable on each date."""
@@ -100,7 +96,7 @@ class Verbs(ABC):
         """Whether the shocks' variance paths differ enough to identify a full impact matrix."""
         frame = self.data.frame
         paths = self.model.log_variances(self._draws, frame)
-        return identification(paths, self.model.shock_names(frame), self._draws)
+        return identification(paths, self.model.series_names(frame), self._draws)
 
     def irf(
         self,
@@ -136,14 +132,22 @@ class Verbs(ABC):
                 ..., "regime"
             )
 
-        result = self._result(Responses, "response", compute)
-        if lost := int(result.draws.isnull().any(result.draws.dims[2:]).sum()):
-            warnings.warn(
-                f"{lost} draws are so explosive that their responses overflow. Those are NaN, and "
-                "the bands leave them out. Ask for a shorter horizon, or difference any trends.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+        return self._judged(self._result(Responses, "response", compute))
+
+    def explosive(self) -> xr.DataArray:
+        """(chain, draw): true where the VAR has a root outside the unit circle."""
+        return self._explosive
+
+    @cached_property
+    def _explosive(self) -> xr.DataArray:
+        flags = map_draws(self._draws, lambda batch: is_explosive(self.model.lag_matrices(batch)))
+        return labelled(flags, self._draws, {}).rename("explosive")
+
+    def _judged(self, result: Kind) -> Kind:
+        """Count the explosive draws, and speak up where they have overflowed."""
+        result.draws.attrs |= {"period": self.data.period, "explosive": int(self._explosive.sum())}
+        if getattr(result, "compact", None) is None:
+            report_overflow(result.draws)
         return result
 
     def _responses(

@@ -1,0 +1,56 @@
+"""Missing values as the site "missing", which is written into the data before a model sees it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+
+MISSING = "missing"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Gaps:
+    """Each gap's place among the first lags and the series, in order of date."""
+
+    lags: int = field(metadata={"static": True})
+    rows: Array
+    columns: Array
+    centre: Array  # of the prior of a gap among the first lags, which no equation explains
+    scale: Array
+    probes: Array  # (probe, gap): sets of gaps so far apart that none shares a neighbour
+
+    @classmethod
+    def of(cls, values: np.ndarray, lags: int) -> "Gaps | None":
+        rows, columns = np.nonzero(np.isnan(values))
+        if not len(rows):
+            return None
+        latest: list[int] = []
+        probes = np.zeros((len(rows), len(rows)))
+        for gap, row in enumerate(rows):
+            probe = next((i for i, last in enumerate(latest) if row - last > 2 * lags), len(latest))
+            latest[probe : probe + 1] = [int(row)]
+            probes[probe, gap] = 1
+        centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        arrays: Any = rows, columns, centre[columns], scale[columns], probes[: len(latest)]
+        return cls(int(lags), *arrays)
+
+    def prior(self) -> dist.Distribution:
+        return dist.Normal(self.centre, self.scale).mask(self.rows < self.lags).to_event(1)
+
+    def fill(self, data: Any, values: Array) -> Any:
+        first = data.lagged[0].reshape(self.lags, -1)[::-1]
+        series = (
+            jnp.zeros((len(data.lagged), first.shape[1])) if data.series is None else data.series
+        )
+        whole = jnp.concatenate([first, series]).at[self.rows, self.columns].set(values)
+        data_series = None if data.series is None else whole[self.lags :]
+        return data._replace(lagged=lagged_rows(whole, self.lags), series=data_series)
+
+
+def lagged_rows(whole: Array, lags: int) -> Array:
+    return jnp.hstack([whole[lags - lag : -lag] for lag in range(1, lags + 1)])

@@ -1,0 +1,95 @@
+"""A model's arguments and a table's labels as JSON. Nothing is pickled, and no code is stored."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+from numpyro.distributions import transforms
+
+from zoo.errors import InputError
+
+_CLASSES = {
+    name: kind
+    for module in (dist, transforms)
+    for name, kind in vars(module).items()
+    if isinstance(kind, type) and issubclass(kind, dist.Distribution | transforms.Transform)
+}
+_ATTRIBUTES = {"base_distribution": "base_dist"}
+_NOT_STORED = {"self", "validate_args", "domain", "args", "kwargs"}
+_FROM_THE_ROOT = {"covariance_matrix", "precision_matrix", "scale_matrix", "rate_matrix"}
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, dist.Distribution | transforms.Transform):
+        if _CLASSES.get(kind := type(value).__name__) is not type(value):
+            raise TypeError(f"{kind} is not one of NumPyro's own classes")
+        names = inspect.signature(type(value).__init__).parameters.keys() - _NOT_STORED
+        names -= _FROM_THE_ROOT if "scale_tril" in names else set()
+        arguments = {
+            name: encode(getattr(value, _ATTRIBUTES.get(name, name))) for name in sorted(names)
+        }
+        return {"numpyro": kind, "arguments": arguments}
+    if isinstance(value, np.ndarray | jax.Array):
+        return {"array": np.asarray(value).tolist()}
+    if isinstance(value, Mapping):
+        return {"pairs": [[encode(key), encode(item)] for key, item in value.items()]}
+    if isinstance(value, tuple):
+        return {"tuple": encode(list(value))}
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, str | int | float | None):
+        raise TypeError(f"a {type(value).__name__} cannot be stored")
+    return value
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "numpyro" in value:
+        return _CLASSES[value["numpyro"]](**{n: decode(v) for n, v in value["arguments"].items()})
+    if "array" in value:
+        return np.array(value["array"])
+    if "tuple" in value:
+        return tuple(decode(value["tuple"]))
+    return {decode(key): decode(item) for key, item in value["pairs"]}
+
+
+def encode_checked(subject: str, value: Any) -> Any:
+    """Refuse what would not come back, before anything is written."""
+    try:
+        with jax.enable_x64(True):
+            encoded = encode(value)
+            decode(encoded)
+    except (TypeError, AttributeError, ValueError, AssertionError) as error:
+        raise InputError(
+            f"{subject} cannot be saved: {error}. Use plain names and NumPyro's own distributions, "
+            "or keep the draws alone with fit.posterior.to_netcdf(path)."
+        ) from error
+    return encoded
+
+
+def encode_index(index: pd.Index) -> dict[str, Any]:
+    named = {"name": encode_checked("The index's name", index.name)}
+    if isinstance(index, pd.PeriodIndex):
+        return named | {"frequency": index.freqstr, "labels": list(index.astype(str))}
+    if isinstance(index, pd.DatetimeIndex):
+        zone, labels = index.tz and str(index.tz), [date.isoformat() for date in index]
+        return named | {"zone": zone, "unit": index.unit, "labels": labels}
+    return named | {"labels": encode_checked("The data's labels", index.tolist())}
+
+
+def decode_index(stored: dict[str, Any]) -> pd.Index:
+    labels, name = decode(stored["labels"]), decode(stored["name"])
+    if "frequency" in stored:
+        return pd.PeriodIndex(labels, freq=stored["frequency"], name=name)
+    if "zone" in stored:
+        dates = pd.to_datetime(labels, utc=True, format="ISO8601").tz_convert(stored["zone"])
+        return dates.as_unit(stored["unit"]).rename(name)
+    return pd.Index(labels, name=name, tupleize_cols=False)

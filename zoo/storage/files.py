@@ -1,0 +1,105 @@
+"""The saved fit: one NetCDF file. docs/saved-fits.md describes the format."""
+
+import json
+from contextlib import ExitStack
+from dataclasses import astuple, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import pandas as pd
+import xarray as xr
+
+from zoo.data.dates import date_labels
+from zoo.data.panel import Panel
+from zoo.data.transforms import Units
+from zoo.errors import InputError
+from zoo.report.tables import FilePath, replacing
+from zoo.storage.encoding import decode, decode_index, encode_checked, encode_index
+
+FORMAT = 1
+_TABLES = ("frame", "levels")
+
+
+class Contents(NamedTuple):
+    model: str
+    arguments: dict[str, Any]
+    panel: Panel
+    draws: xr.Dataset
+    groups: dict[str, xr.Dataset]
+    details: dict[str, Any]
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """NetCDF has no labels of mixed types or time zones. The header keeps the true ones."""
+    awkward = [d for d, i in dataset.indexes.items() if i.dtype == object or getattr(i, "tz", None)]
+    return dataset.assign_coords({dim: list(map(str, dataset.indexes[dim])) for dim in awkward})
+
+
+def write(path: FilePath, contents: Contents) -> None:
+    panel, datasets = contents.panel, {"/": contents.draws} | contents.groups
+    tables = {name: table for name in _TABLES if (table := getattr(panel, name)) is not None}
+    options = {f.name: getattr(panel, f.name) for f in fields(panel) if f.name not in _TABLES}
+    options["units"] = {name: astuple(units) for name, units in panel.units.items()}
+    labels = {
+        d: i for data in datasets.values() for d, i in data.indexes.items() if i.dtype == object
+    }
+    header = {
+        "written_by": version("uncertainty-zoo"),
+        "model": contents.model,
+        "arguments": encode_checked("The model", contents.arguments),
+        "panel": encode_checked("The data", options),
+        "tables": {name: [*map(encode_index, table.axes)] for name, table in tables.items()},
+        "labels": {dim: encode_index(index) for dim, index in labels.items() if dim != "date"},
+        "details": encode_checked("The fit", contents.details),
+    }
+    values = {
+        name: ((f"{name}_row", f"{name}_column"), t.to_numpy(float)) for name, t in tables.items()
+    }
+    datasets = {name: _storable(data) for name, data in datasets.items()} | {
+        "data": xr.Dataset(values)
+    }
+    datasets["/"].attrs = {"zoo_format": FORMAT, "zoo_header": json.dumps(header)}
+    with replacing(path) as draft:
+        for group, dataset in datasets.items():
+            dataset.to_netcdf(
+                draft, mode="w" if group == "/" else "a", group=group, engine="h5netcdf"
+            )
+
+
+def _version_one(datasets: dict[str, xr.Dataset]) -> Contents:
+    header, values = json.loads(datasets["/"].attrs["zoo_header"]), datasets.pop("/data")
+    tables = {
+        name: pd.DataFrame(values[name].to_numpy(), *map(decode_index, axes))
+        for name, axes in header["tables"].items()
+    }
+    options = decode(header["panel"])
+    options["units"] = {name: Units(*units) for name, units in options["units"].items()}
+    labels, groups = {dim: decode_index(stored) for dim, stored in header["labels"].items()}, {}
+    for name, data in datasets.items():
+        dates = date_labels(tables["frame"].index[-data.sizes.get("date", 0) :])
+        true = {dim: index for dim, index in (labels | {"date": dates}).items() if dim in data.dims}
+        groups[name.strip("/")] = data.assign_coords(true).drop_attrs()
+    with jax.enable_x64(True):
+        arguments = decode(header["arguments"])
+    panel, details = Panel(**tables, **options), decode(header["details"])
+    return Contents(header["model"], arguments, panel, groups.pop(""), groups, details)
+
+
+def read(path: FilePath) -> Contents:
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no file at {path}. Give the path that fit.save wrote to.")
+    try:
+        with ExitStack() as stack:
+            groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort")
+            datasets = {name: stack.enter_context(group).load() for name, group in groups.items()}
+        found = datasets["/"].attrs["zoo_format"]
+        if found <= FORMAT:
+            return _version_one(datasets)
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is not a whole saved fit: it is damaged, or fit.save did not write it."
+        ) from error
+    raise InputError(f"{path} is in format {found}, from a later release. Upgrade uncertainty-zoo.")

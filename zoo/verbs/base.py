@@ -1,0 +1,72 @@
+"""All that a fitted model answers to, whether it was sampled or maximised."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.checks import PredictiveCheck, simulated_statistics
+from zoo.analysis.results import report_overflow
+from zoo.errors import require_count
+from zoo.models.base import Model, kept
+from zoo.report.tables import FilePath
+from zoo.storage import files
+from zoo.verbs.structural import StructuralVerbs
+
+
+def predictive_check(
+    model: Model, frame: pd.DataFrame, draws: xr.Dataset | None, count: int, seed: int
+) -> PredictiveCheck:
+    """Latent paths are always drawn afresh. Without `draws`, so are the parameters."""
+    require_count("replicates", count, 2)
+    require_count("seed", seed, 0)
+    with jax.enable_x64(True):
+        target, dims, given = model.target(frame), model.labels(frame).dims, {}
+        undated = [s for s in target.latent_sites() if not {"date", "gap"} & {*dims.get(s, ())}]
+    if draws is not None:
+        total = draws.sizes["chain"] * draws.sizes["draw"]
+        chosen = np.divmod(np.arange(count) * total // count, draws.sizes["draw"])
+        given = {site: v[chosen] for site, v in zip(undated, kept(draws, *undated), strict=True)}
+    series = frame[model.series_names(frame)].iloc[model.lags :]
+    statistics, observed = simulated_statistics(target, series, given, count, seed)
+    statistics = statistics.rename("prior " * (draws is None) + "predictive check")
+    report_overflow(statistics)
+    return PredictiveCheck(statistics, observed)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verbs(StructuralVerbs):
+    def predictive_check(self, replicates: int = 200, *, seed: int = 0) -> PredictiveCheck:
+        """Statistics of data sets simulated from the fitted model, beside those of the data."""
+        return predictive_check(self.model, self.data.frame, self._draws, replicates, seed)
+
+    def report(self, path: FilePath, *, recessions: bool | None = None) -> None:
+        """Write one HTML page. `recessions` shades the NBER's; by default, for a US Panel."""
+        from zoo.verbs.reporting import write_report  # matplotlib is slow to import
+
+        write_report(self, path, recessions)
+
+    def save(self, path: FilePath) -> None:
+        """Write a NetCDF file that `zoo.load` opens. If that fails, an earlier file stays whole."""
+        model: Any = self.model
+        arguments = {field.name: getattr(model, field.name) for field in fields(model)}
+        files.write(
+            path, files.Contents(type(model).__name__, arguments, self.data, *self._contents())
+        )
+
+    @abstractmethod
+    def _contents(self) -> tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]:
+        """The draws, the other groups and the details of a saved fit."""
+
+    def _explosive_notes(self) -> Iterator[str]:
+        if not all(site in self._draws for site in self.model.response_sites(self.data.frame)):
+            return
+        count, total = int(self._explosive.sum()), self._explosive.size
+        if count:
+            subject = f"{count} of {total} draws are" if total > 1 else "The estimate is"
+            yield f"{subject} explosive, with a root outside the unit circle. Results keep them."

@@ -1,0 +1,148 @@
+"""What goes into a fit's report."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from zoo.errors import InputError, NotApplicable
+from zoo.report import page, plots
+from zoo.report.page import Picture, Section
+from zoo.report.tables import FilePath, replacing
+
+_HORIZONS = {"months": (48, 12), "quarters": (16, 8), "years": (8, 4)}  # of responses, forecasts
+_MOST_SHOCKS = 8
+_HYPERPARAMETERS = (
+    "loc",
+    "scale",
+    "df",
+    "concentration",
+    "concentration1",
+    "concentration0",
+    "rate",
+    "low",
+    "high",
+)
+
+
+def _listed(value: object) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_listed(members)}" for name, members in value.items())
+    return (", ".join(map(str, value)) or "none") if isinstance(value, list | tuple) else str(value)
+
+
+def _specification(fit: Any) -> Section:
+    model, frame = fit.model, fit.data.frame
+    rows = {
+        "series": list(model.series_names(frame)),
+        "sample": f"{frame.index[0]} to {frame.index[-1]}, {len(frame)} {fit.data.period}",
+    }
+    rows |= {f.name: getattr(model, f.name) for f in fields(model) if f.name != "priors"}
+    values = {name: _listed(value) for name, value in rows.items() if value is not None}
+    return Section("Specification", table=pd.Series(values).to_frame("value"))
+
+
+def _hyperparameters(prior: Any) -> Iterator[str]:
+    for name in _HYPERPARAMETERS:
+        value = getattr(prior, name, getattr(getattr(prior, "base_dist", None), name, None))
+        if value is not None:
+            low, high = (f"{end(np.asarray(value)):.3g}" for end in (np.min, np.max))
+            yield f"{name} {low}" + f" to {high}" * (low != high)
+
+
+def _priors(fit: Any) -> Section:
+    if not hasattr(fit, "posterior"):
+        return Section("Priors", "Maximum likelihood uses none.")
+    with jax.enable_x64(True):
+        target, rows = fit.model.target(fit.data.frame), {}
+        for site in target.priors:
+            prior, source = target.prior(site), "given" if site in fit.model.priors else "default"
+            family = type(prior).__name__.replace("TwoSided", "")
+            if family.endswith("Distribution"):
+                family = family.removesuffix("Distribution") + type(prior.base_dist).__name__
+            rows[site] = [family, ", ".join(_hyperparameters(prior)), source]
+    table = pd.DataFrame.from_dict(rows, "index", columns=["family", "hyperparameters", "source"])
+    others = [site for site in fit.plan.sites if site not in rows]
+    note = f"The model's own equations give the law of {', '.join(others)}." if others else ""
+    return Section("Priors", note, table)
+
+
+def _figures(
+    fit: Any, dated: Callable[[Figure], Figure]
+) -> dict[str, Callable[[], Iterable[Figure]]]:
+    horizon, ahead = _HORIZONS.get(fit.data.period, (24, 12))
+
+    def responses() -> Iterator[Figure]:
+        result = fit.irf(horizon, regime="all" if hasattr(fit.model, "regimes") else None)
+        for shock in result.draws.get_index("shock")[:_MOST_SHOCKS]:
+            yield result.plot(shock=shock)
+
+    def shocks() -> list[Figure]:
+        result = fit.shocks()
+        return [dated(result.plot(result.draws.attrs["named"][:_MOST_SHOCKS]))]
+
+    def identification() -> list[Figure]:
+        result = fit.identification()
+        return [result.plot()] if len(result.rotation_error) else []
+
+    return {
+        "Uncertainty": lambda: [dated(fit.uncertainty().plot())],
+        "Regimes": lambda: [dated(fit.regimes().plot()), dated(fit.transitions().plot())],
+        "Relative variances": lambda: [fit.relative_variances().plot()],
+        "Volatility": lambda: [dated(fit.volatility().plot())],
+        "Classification": lambda: [dated(fit.classification().plot())],
+        "Outliers": lambda: [dated(fit.outliers().plot())],
+        "Identification": identification,
+        "Responses": responses,
+        "Variance decomposition": lambda: [fit.fevd(horizon).plot()],
+        "Historical decomposition": lambda: [dated(fit.decompose().plot())],
+        "Shocks": shocks,
+        "Forecasts": lambda: [dated(fit.forecast(ahead).plot())],
+        "Residuals": lambda: [dated(fit.residuals().plot())],
+        "Predictive check": lambda: [fit.predictive_check().plot()],
+    }
+
+
+def _results(fit: Any, recessions: bool) -> Iterator[Section]:
+    """A result that the fit cannot give keeps its heading, with the reason."""
+    for title, draw in _figures(
+        fit, plots.shade_us_recessions if recessions else lambda f: f
+    ).items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RuntimeWarning)
+            try:
+                pictures = tuple(map(Picture.of, draw()))
+            except NotApplicable:
+                continue
+            except InputError as error:
+                yield Section(title, f"Not available. {error}")
+                continue
+        notes = dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning)
+        if len(pictures) == _MOST_SHOCKS:
+            notes[f"At most the first {_MOST_SHOCKS} shocks are shown."] = None
+        if pictures:
+            yield Section(title, " ".join(notes), pictures=pictures)
+
+
+def write_report(fit: Any, path: FilePath, recessions: bool | None) -> None:
+    is_dated = isinstance(fit.data.frame.index, pd.PeriodIndex | pd.DatetimeIndex)
+    if recessions and not is_dated:
+        raise InputError("Recessions need dates. Give the data a PeriodIndex.")
+    shaded = is_dated and (fit.data.country == "US" if recessions is None else recessions)
+    with replacing(path) as draft:  # first, so that a bad path is found before the work
+        diagnosis, plan = fit.diagnose(), getattr(fit, "plan", "")
+        sections = [
+            _specification(fit)._replace(note="Grey bands are the NBER's recessions." * shaded),
+            _priors(fit),
+            Section("Convergence", text=f"{diagnosis}\n\n{plan or fit}"),
+            *_results(fit, shaded),
+        ]
+        html = page.render(
+            type(fit.model).__name__, diagnosis.verdict, diagnosis.converged, sections
+        )
+        draft.write_text(html, encoding="utf-8")

@@ -1,9 +1,8 @@
-"""Time and memory of a saved fit's results. Keep the machine quiet.
+"""Time and memory of a saved fit's results, on Linux. Keep the machine quiet.
 
 python benchmarks/analysis.py dhk42.nc
 """
 
-import resource
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,14 +13,16 @@ import typer
 import zoo
 
 
-def _peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+def _gigabytes(measure: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(measure)) / 1e6
 
 
 def main(path: Path) -> None:
     fit = zoo.load(path)
-    loaded, results = _peak_gigabytes(), []
-    print(f"The fit takes {loaded:.2f} GB")
+    results = []
+    Path("/proc/self/clear_refs").write_text("5")  # so that the peak forgets the loading
+    loaded = _gigabytes("VmRSS")
     verbs: dict[str, Callable[[], Any]] = {
         "irf": fit.irf,
         "fevd": fit.fevd,
@@ -32,7 +33,7 @@ def main(path: Path) -> None:
         began = time.perf_counter()
         results.append(verb())
         results[-1].to_frame()
-        seconds, memory = time.perf_counter() - began, _peak_gigabytes() - loaded
+        seconds, memory = time.perf_counter() - began, _gigabytes("VmHWM") - loaded
         print(f"{name} and its table: {seconds:.1f} s; peak {memory:.2f} GB more. {results[-1]}")
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import jax
 import matplotlib
 import pytest
+import quick_random
 from hypothesis import settings
 from invariance import compiler_optimisations
 
@@ -21,10 +22,25 @@ os.environ["XLA_FLAGS"] = (
 )
 if jax.__version__.startswith("0.10."):  # a flag that XLA does not know would end the process
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
+jax.random.key = quick_random.key
 gc.set_threshold(200_000, 50, 1000)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def programs_shared_by_workers(tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    jax.config.update(
+        "jax_compilation_cache_dir", str((folder.parent if worker else folder) / "jax")
+    )
+
+
+@pytest.fixture
+def threefry(monkeypatch):
+    """The generator that users get."""
+    monkeypatch.setattr(jax.random, "key", quick_random.threefry_key)
 
 
 @pytest.fixture

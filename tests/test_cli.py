@@ -13,7 +13,7 @@ def zoo_command(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def test_the_demo_prints_a_verdict_and_writes_plots(tmp_path):
+def test_the_demo_prints_a_verdict_and_writes_plots(tmp_path, threefry):
     result = zoo_command("demo", "--output", tmp_path / "new", *SHORT)
     assert result.exit_code == 0
     assert "Not converged" in result.output

@@ -117,7 +117,7 @@ class LikelihoodFit(Verbs):
             count = f"{failures} of {replicates} bootstrap replicates collapsed or stalled."
             if len(found) < 2:
                 raise SamplingError(f"{count} See diagnose() for the fit that they start from.")
-            notes.append(f"{count} The bands leave them out.")
+            notes.append(f"{count} The bands leave them out.{self.likelihood.bootstrap_advice}")
             if failures > _TOLERATED_FAILURES * replicates:
                 warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
         return replace(self, replicates=self._labelled(found), bootstrap_notes=tuple(notes))

@@ -14,13 +14,16 @@ from zoo.inference.chains import one_blas_thread
 
 Compute = Callable[[xr.Dataset], np.ndarray]  # for a Dataset with one leading dimension, "draw"
 
-OVERFLOW = 1e100  # beyond it a draw has exploded, and its value is NaN
+OVERFLOW = 1e30  # beyond it a draw has exploded, and its value is NaN; float32 can hold it
 _BATCH_DRAWS = 50
 _WORKERS = 4  # each holds a batch in memory
 
 
 def without_overflow(values: np.ndarray) -> np.ndarray:
-    values[~(np.abs(values) < OVERFLOW)] = np.nan
+    """In place. Most draws need no mending, which two passes with no copy can tell."""
+    for draw in values:
+        if not (draw.min() > -OVERFLOW and draw.max() < OVERFLOW):
+            draw[~(np.abs(draw) < OVERFLOW)] = np.nan
     return values
 
 

@@ -21,7 +21,11 @@ def variance_shares(
     form: Dynamics, horizon: int, dates: slice, units: Sequence[Units]
 ) -> np.ndarray:
     """(draw, horizon, variable, group), at the shocks' mean variances over `dates`."""
-    moments = form.variances.moments(form.variances.on_dates(dates), form.uncertainty(dates))
+    state, has_feedback = (
+        form.variances.on_dates(dates),
+        bool(form.linear_impact[..., : form.series].any()),
+    )
+    moments = form.variances.moments(state, form.uncertainty(dates), has_feedback)
     others, groups = (
         (0, len(form.variables) - form.series),
         np.array([*form.groups.values()], float),
@@ -30,7 +34,8 @@ def variance_shares(
     for index, own in enumerate(moments):
         impact = np.pad(own, ((0, 0), others, others)) + (index == 0) * form.linear_impact
         linear = StructuralForm(form.lags, impact, form.variables, form.shock_names)
-        variances += to_levels(propagate(linear, horizon), units) ** 2 @ groups.T
+        responses = to_levels(propagate(linear, horizon), units)
+        variances += np.square(responses, out=responses) @ groups.T
     variances = variances.cumsum(axis=1)
     return without_overflow(variances / variances.sum(axis=3, keepdims=True))
 
@@ -48,16 +53,15 @@ def historical_parts(form: Dynamics, dates: slice) -> np.ndarray:
     """
     shocks, first = form.shocks(dates), dates.start
     masks = np.array([np.zeros(len(form.shock_names)), *form.groups.values()])
-    paths = form.blank_paths(first, len(masks), shocks.shape[1])
+    parts = form.blank_paths(first, len(part_names(form)), shocks.shape[1])
     for step in range(shocks.shape[1]):
         state = form.variances.on_dates(slice(first + step, first + step + 1))
-        form.fill(paths, step, state, shocks[:, step, None] * masks)
-    parts = paths[:, :, form.memory :]
-    parts[:, 1:] -= parts[:, :1]
-    if "interaction" in part_names(form)[len(masks) :]:
-        rest = form.history[:, form.memory :][:, dates] - parts.sum(axis=1)
-        parts = np.concatenate([parts, rest[:, None]], axis=1)
-    return without_overflow(np.moveaxis(parts, 1, 3))
+        form.fill(parts[:, : len(masks)], step, state, shocks[:, step, None] * masks)
+    parts = parts[:, :, form.memory :]
+    for draw, history in zip(parts, form.history[:, form.memory :][:, dates], strict=True):
+        draw[1 : len(masks)] -= draw[0]
+        draw[len(masks) :] = history - draw[: len(masks)].sum(axis=0)
+    return np.moveaxis(without_overflow(parts), 1, 3)
 
 
 class VarianceShares(Result):

@@ -41,12 +41,16 @@ class Variances(ABC):
     def on_dates(self, dates: slice) -> State:
         return {name: values[:, dates] for name, values in self.past.items()}
 
-    def moments(self, state: State, uncertainty: np.ndarray) -> list[np.ndarray]:
+    def moments(
+        self, state: State, uncertainty: np.ndarray, has_feedback: bool
+    ) -> list[np.ndarray]:
         """Impact matrices whose squared effects add up to the mean square over these dates.
 
-        The first is the one that is correlated with the shocks' other effects.
+        With feedback, the first is the mean, which adds to eps' effects through uncertainty.
         """
         scales, mixing = self.scales(state, uncertainty), self.mixing(state)[:, 0]
+        if not has_feedback:
+            return [mixing * np.sqrt(np.mean(scales**2, axis=1, keepdims=True))]
         return [mixing * moment(scales, axis=1, keepdims=True) for moment in (np.mean, np.std)]
 
 

@@ -43,13 +43,13 @@ def cholesky_in_order(
 def propagate(form: StructuralForm, horizon: int) -> np.ndarray:
     """Responses to one-standard-deviation shocks: (draw, horizon + 1, variable, shock)."""
     draws, size, _ = form.impact.shape
-    coefficients = form.lags.reshape(draws, size, -1)
-    recent = np.zeros((draws, coefficients.shape[2], len(form.shocks)))
-    responses = [form.impact]
-    for _ in range(horizon):
-        recent = np.concatenate([responses[-1], recent[:, :-size]], axis=1)
-        responses.append(coefficients @ recent)
-    return np.stack(responses, axis=1)
+    memory, coefficients = form.lags.shape[2], form.lags[:, :, ::-1].reshape(draws, size, -1)
+    path = np.zeros((draws, memory + horizon, size, form.impact.shape[2]))
+    path[:, memory - 1] = form.impact
+    for step in range(horizon):
+        recent = path[:, step : step + memory].reshape(draws, memory * size, -1)
+        np.matmul(coefficients, recent, out=path[:, step + memory])
+    return path[:, memory - 1 :]
 
 
 class ResponseBatch(NamedTuple):

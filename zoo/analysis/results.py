@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _quantiles(draws: np.ndarray, shares: list[float]) -> np.ndarray:
+    """Over the first two axes, without the NaNs. NumPy's `nanquantile` is ten times slower."""
+    ordered = np.moveaxis(draws.reshape(-1, *draws.shape[2:]), 0, -1).astype(float, order="C")
+    ordered.sort()
+    last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
+    places = last * np.array(shares)
+    low, high = (
+        np.take_along_axis(ordered, at(places).astype(int), -1) for at in (np.floor, np.ceil)
+    )
+    return np.moveaxis(low + places % 1 * (high - low), -1, 0)
+
+
 def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
     """The pointwise median and equal-tailed band."""
     if not 0 < level < 1:
@@ -24,22 +36,21 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
     template = draws.isel(chain=0, draw=0, drop=True)
     values = np.empty((3, *template.shape))
     for row in range(len(template)):  # a quantile copies its input, which may be very large
-        sample = draws.data[:, :, row]
-        quantile = np.nanquantile if np.isnan(sample).any() else np.quantile
-        values[:, row] = quantile(sample, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=(0, 1))
+        values[:, row] = _quantiles(draws.data[:, :, row], [(1 - level) / 2, 0.5, (1 + level) / 2])
     names = ("lower", "median", "upper")
     return xr.Dataset({n: template.copy(data=v) for n, v in zip(names, values, strict=True)})
 
 
 def report_overflow(draws: xr.DataArray) -> None:
     """Bands leave out values that are NaN. Say so, and refuse if nothing would be left."""
-    is_lost = np.isnan(draws.to_numpy())
-    if is_lost.all(axis=(0, 1)).any():
+    values = draws.to_numpy()
+    is_lost = np.isnan(values.reshape(*draws.shape[:2], -1).max(axis=2))
+    if is_lost.all() and np.isnan(values).all(axis=(0, 1)).any():
         raise InputError(
             f"Every draw of the {draws.name} is so explosive that it overflows. Ask for a shorter "
             "span, or difference any trends."
         )
-    if lost := int(is_lost.reshape(*draws.shape[:2], -1).any(axis=2).sum()):
+    if lost := int(is_lost.sum()):
         warnings.warn(
             f"{lost} draws of the {draws.name} are so explosive that they overflow. Those values "
             "are NaN, and bands leave them out. Ask for a shorter span, or difference any trends.",

@@ -2,22 +2,31 @@
 
 import numpy as np
 
-_SQUARINGS = 30  # a root within about 1e-8 of the unit circle counts as on it
+_DOUBLINGS = 30  # a root within about 1e-8 of the unit circle counts as on it
 
 
-def _has_explosive_root(power: np.ndarray) -> bool:
-    """Squaring is several times quicker than eigenvalues, and either answer comes with a proof."""
-    for _ in range(_SQUARINGS):
-        if not abs(np.trace(power)) <= len(power) * (1 + 1e-6):
+def _has_explosive_root(slopes: np.ndarray) -> bool:
+    """From powers of the companion matrix, which are far quicker than its eigenvalues.
+
+    A norm under 1 proves that it is stable, and a trace over its size that it is not.
+    """
+    size, states = slopes.shape
+    power = np.vstack([slopes, np.eye(states - size, states)])
+    for _ in range(_DOUBLINGS):
+        if not abs(np.trace(power)) <= states * (1 + 1e-6):
             return True
         if np.linalg.norm(power) < 1:
             return False
-        power = power @ power
+        # Each block of rows is the one below it, a step later. So only the last needs squaring.
+        blocks = [power[-size:] @ power]
+        for _ in range(states // size):
+            later = blocks[-1][:, :size] @ slopes
+            later[:, :-size] += blocks[-1][:, size:]
+            blocks.append(later)
+        power = np.vstack(blocks[:0:-1])
     return False
 
 
 def is_explosive(lags: np.ndarray) -> np.ndarray:
     """For each draw of (draw, variable, lag, variable) coefficients."""
-    size, states = lags.shape[1], lags[0, 0].size
-    shift = np.eye(states - size, states)
-    return np.array([_has_explosive_root(np.vstack([d.reshape(size, -1), shift])) for d in lags])
+    return np.array([_has_explosive_root(draw.reshape(len(draw), -1)) for draw in lags])

@@ -27,6 +27,7 @@ class Likelihood(ABC):
 
     dates: int
     parameters: int  # how many are free
+    bootstrap_advice = ""  # for when replicates fail
     bootstraps: Mapping[str, str]  # each method's caveat, if it has one; the default first
 
     @abstractmethod

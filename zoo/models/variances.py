@@ -60,7 +60,9 @@ class LogVariances(Variances):
     def scales(self, state: State, uncertainty: np.ndarray) -> np.ndarray:
         logs = state["own"]
         if self._exposure is not None:
-            common = np.take_along_axis(uncertainty, state["block"], axis=2)
+            common = uncertainty[..., :1]
+            for block in range(1, uncertainty.shape[2]):
+                common = np.where(state["block"] == block, uncertainty[..., block, None], common)
             logs = logs + self._exposure.loadings[:, None] * common
         return np.exp(logs / 2) * state.get("outlier", 1)
 

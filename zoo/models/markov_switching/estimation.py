@@ -40,6 +40,7 @@ def _redraw(spec: Spec, data: SwitchingData, sites: Position, seed: Array) -> Sw
 
 
 class SwitchingLikelihood(Likelihood):
+    bootstrap_advice = " A higher largest_ratio would keep more."
     bootstraps = MappingProxyType(
         {
             "wild": (

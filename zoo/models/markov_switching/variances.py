@@ -38,7 +38,9 @@ class RegimeVariances(Variances):
         """The mean of the regimes' impacts. Where they share a B, its columns keep their shape."""
         return np.einsum("dtm,dmij->dtij", state["regime"], self._impacts)
 
-    def moments(self, state: State, uncertainty: np.ndarray) -> list[np.ndarray]:
+    def moments(
+        self, state: State, uncertainty: np.ndarray, has_feedback: bool
+    ) -> list[np.ndarray]:
         shares = state["regime"].mean(axis=1)
         return list((np.sqrt(shares)[..., None, None] * self._impacts).swapaxes(0, 1))
 

@@ -34,6 +34,13 @@ def all_statistics(statistics, draws):
     return jax.lax.map(lambda draw: statistics(*draw), draws)
 
 
+def in_chunks(function, rows, size=500):
+    """So that tests with different numbers of replicates share a compiled program."""
+    starts = range(0, len(jax.tree.leaves(rows)[0]), size)
+    parts = [function(jax.tree.map(lambda leaf, s=s: leaf[s : s + size], rows)) for s in starts]
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
 def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
     def replicate(inputs):
         (chain_key, data_key), (position, observed), unrelated = inputs
@@ -58,12 +65,13 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
         return (state.position, observed), moved, state.failed_block
 
     keys = jax.random.split(jax.random.key(0), (replicates, 4))
-    starts, unrelated = (exact_draws(keys[:, column], target) for column in (2, 3))
+    starts, unrelated = (in_chunks(partial(exact_draws, target=target), keys[:, c]) for c in (2, 3))
     ends, moved, failed = compiled(partial(jax.lax.map, replicate))(
         (keys[:, :2], starts, unrelated)
     )
+    ends = jax.device_get(ends)
     swept, exact = (
-        jax.device_get(all_statistics(statistics, draws)) for draws in (ends, unrelated)
+        in_chunks(partial(all_statistics, statistics), draws) for draws in (ends, unrelated)
     )
     assert (failed < 0).all()
     assert min(share.mean() for share in moved.values()) > 0.5, "a stuck sampler proves nothing"

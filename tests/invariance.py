@@ -46,7 +46,8 @@ def z_scores(first, second):
     """Of the differences between the column means of two independent samples."""
     first, second = np.asarray(first), np.asarray(second)
     error = np.sqrt(first.var(axis=0) / len(first) + second.var(axis=0) / len(second))
-    return (first.mean(axis=0) - second.mean(axis=0)) / error
+    gap = first.mean(axis=0) - second.mean(axis=0)
+    return gap / np.where(gap == 0, 1, error)  # a statistic may be the same constant in both
 
 
 def dense(bands):

@@ -32,9 +32,12 @@ def exact_changes(case):
     changes = {}
     for name, block in {b.name: b for p in plans for b in p.blocks if isinstance(b, Exact)}.items():
         law, unpack = block.conditional(position, target)
-        first, second = jax.lax.map(law.sample, jax.random.split(jax.random.key(0)))
+        # Of several draws, since two of a discrete law can be the same.
+        draws = jax.lax.map(law.sample, jax.random.split(jax.random.key(0), 12))
+        heights = jax.lax.map(law.logdensity, draws)
+        first, second = draws[heights.argmin()], draws[heights.argmax()]
         changes[name] = (
-            law.logdensity(first) - law.logdensity(second),
+            heights.min() - heights.max(),
             *map(unpack, (first, second)),
         )
     return changes

@@ -22,8 +22,13 @@ def plain_nuts():
     with jax.enable_x64(True):
         kernel = NUTS(model.target(frame).model, target_accept_prob=0.9)
         mcmc = MCMC(kernel, num_warmup=400, num_samples=2000, progress_bar=False)
-        mcmc.run(jax.random.key(0))
-        return model, frame, jax.device_get(mcmc.get_samples(group_by_chain=True))
+
+        @jax.jit  # or its start is compiled an operation at a time
+        def sample(key):
+            mcmc.run(key)
+            return mcmc.get_samples(group_by_chain=True)
+
+        return model, frame, jax.device_get(sample(jax.random.key(0)))
 
 
 @pytest.mark.xdist_group("small fits")
@@ -72,7 +77,7 @@ def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
 
 def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts(optimised):
     """Default priors on the impact matrix, so that they too must not depend on the order."""
-    model = tiny.invariant(estimate_loadings=False)
+    model = tiny.invariant(estimate_loadings=False, lags=1, factor_lags=1, effect_lags=1)
     _, frame = tiny.simulated(model, dates=25)
     model = replace(model, priors={s: p for s, p in model.priors.items() if s != "impact"})
     backwards = replace(model, order=list(frame.columns[::-1]))

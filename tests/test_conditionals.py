@@ -10,6 +10,7 @@ import tiny
 from invariance import dense
 from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
+from quick_random import threefry_key
 
 import zoo
 from kernels import equation_by_equation, impact_rows
@@ -56,8 +57,8 @@ def case(request):
     )
     with jax.enable_x64(True):
         simulate, target = jax.jit(tiny.simulate), tiny.target(model)
-        position, observed = simulate(jax.random.key(0), target)
-        return model, observed, position, simulate(jax.random.key(1), target)[0]
+        position, observed = simulate(threefry_key(0), target)
+        return model, observed, position, simulate(threefry_key(1), target)[0]
 
 
 log_density = jax.jit(lambda target, position: target.log_density(position))
@@ -82,7 +83,7 @@ def test_every_exact_block(case):
         results = {}
         for name, block in blocks.items():
             law, unpack = block.conditional(position, target)
-            first, second = jax.lax.map(law.sample, jax.random.split(jax.random.key(0)))
+            first, second = jax.lax.map(law.sample, jax.random.split(threefry_key(0)))
             change = law.logdensity(first) - law.logdensity(second)
             results[name] = change, unpack(first), unpack(second)
         return results
@@ -139,7 +140,7 @@ def test_each_row_of_a_full_impact_matrix_and_that_its_determinant_matters(case)
             impact_blocks.gaussian_rows(position, target),
         )
         law = impact_rows.conditional(rows, jnp.linalg.inv(matrix), index, dates)
-        row = law.sample(jax.random.key(0))
+        row = law.sample(threefry_key(0))
         moved = {"impact": matrix.at[index].set(row)[spec.impact_entries]}
         return law.logdensity(row) - law.logdensity(matrix[index]), moved
 

@@ -153,6 +153,6 @@ def test_the_outside_indexes(data_dir):
 def test_the_recessions_are_the_nbers(data_dir):
     files = sorted((data_dir / "fred_series").glob("USREC*"))
     flags = pd.concat(pd.read_csv(path, index_col=0)["USREC"] for path in files)
-    months = {date[:7] for date, flag in flags.items() if flag and date >= "1960"}
+    months = {date[:7] for date, flag in flags.items() if flag and date >= "1948"}
     spans = [pd.period_range(peak, trough, freq="M")[1:] for peak, trough in RECESSIONS]
     assert months == {str(month) for span in spans for month in span}

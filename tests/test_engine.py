@@ -114,7 +114,7 @@ def test_the_nuts_block_learns_its_scales_in_warm_up(float64):
     run = chains.run_chains(
         zoo.Plan([zoo.NUTS(["wide", "narrow"])]),
         Target(two_scales, None, None, {}),
-        lambda rng: jax.device_put({"wide": rng.normal(), "narrow": rng.uniform(0.5, 2)}),
+        lambda chain, rng: jax.device_put({"wide": rng.normal(), "narrow": rng.uniform(0.5, 2)}),
         chains.Schedule(warmup=500, draws=3000, thin=1, chains=2, seed=0),
         keep=("narrow", "wide"),
         progress=False,

@@ -30,6 +30,8 @@ def statistics(position, target):
     values |= geweke.log_densities(position, target)
     if spec.horseshoe:  # its draws have no variance
         values = {name: jnp.arcsinh(100 * value.astype(float)) for name, value in values.items()}
+    elif "missing" in values:  # an outlier can be among them
+        values["missing"] = jnp.arcsinh(values["missing"])
     return {name: value.ravel() for name, value in values.items()}
 
 
@@ -67,11 +69,13 @@ def test_a_plan_with_a_nuts_block_keeps_the_joint_law():
     assert z < LIMIT, name
 
 
-@pytest.mark.parametrize(("sampler", "horseshoe"), [("auto", False), ("paper", True)])
-def test_the_order_invariant_sampler_keeps_the_joint_law(sampler, horseshoe):
-    # The horseshoe's tails give huge series, which through feedback would overflow the variances.
-    priors = {"feedback": dist.Normal(0.0, 1e-8)} if horseshoe else {}
-    model = tiny.invariant(horseshoe=horseshoe, priors=priors)
+@pytest.mark.parametrize(
+    ("sampler", "options", "feedback"),
+    [("auto", dict(outliers=True, missing=True), 0.003), ("paper", dict(horseshoe=True), 1e-8)],
+)
+def test_the_order_invariant_sampler_keeps_the_joint_law(sampler, options, feedback):
+    # Heavy tails give huge series, which through strong feedback would overflow the variances.
+    model = tiny.invariant(priors={"feedback": dist.Normal(0.0, feedback)}, **options)
     z, name = worst_z(tiny.plan(model, sampler), tiny.target(model))
     assert z < LIMIT, name
 

@@ -91,13 +91,13 @@ def test_every_conditional_changes_as_the_joint_density_does(name):
 
 def statistics(position, target):
     values = position | geweke.log_densities(position, target)
-    # A gap's flat prior has no density to compare, and outliers make heavy tails.
-    del values["log density of missing"]
+    # Outliers make heavy tails.
     return {name: jnp.arcsinh(value.astype(float)).ravel() for name, value in values.items()}
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["endogenous", "recursive"])
 def test_the_sampler_keeps_the_joint_law(name):
+    """The order-invariant model's test, in test_geweke.py, has both options on."""
     model = MODELS[name]()
     target = tiny.target(model)
     z, worst = geweke.worst_z(statistics, choose_plan(model, target, "auto", 0), target, 1000, 2, 2)

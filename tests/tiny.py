@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
+from quick_random import threefry_key
 
 import zoo
 from kernels.equation_by_equation import conditional
@@ -144,7 +145,7 @@ def target(model, dates=10):
 def plan(model, sampler):
     """With few particles and short segments, which try the samplers harder at this size."""
     sizes = {zoo.ParticleGibbs: {"particles": 20}, FactorsByAcceptReject: {"segment": 4}}
-    blocks = zoo.make_plan(model, noise_for(model), sampler).blocks
+    blocks = zoo.make_plan(model, with_gaps(noise_for(model), model), sampler).blocks
     return zoo.Plan([replace(b, **sizes[type(b)]) if type(b) in sizes else b for b in blocks])
 
 
@@ -153,6 +154,9 @@ def simulate(key, target, given=None):
     sites = target.simulate(key, given or {})
     data = with_series(target.data, sites.pop("series"))
     return sites, replace(target, data=data)
+
+
+_simulate_once = jax.jit(simulate, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def uncorrected_conditional(system, coefficients, errors, equation):
@@ -165,5 +169,5 @@ def simulated(model, dates, given=None):
     """The true sites, and the series as a table that starts with its lags."""
     with jax.enable_x64(True):
         frame = noise_for(model, rows=dates + model.lags)
-        truth, observed = jax.jit(simulate)(jax.random.key(1), model.target(frame), given)
+        truth, observed = _simulate_once(threefry_key(1), model.target(frame), given)
     return jax.device_get(truth), frame_with(frame, np.asarray(observed.data.series))

@@ -206,7 +206,10 @@ def test_a_conditional_forecast_passes_through_its_conditions(name):
     ("name", "tolerance"), [("recursive", 0.1), ("switching impact", 0.1), ("endogenous", 0.2)]
 )
 def test_a_conditional_forecast_is_like_the_free_futures_that_meet_its_condition(name, tolerance):
-    free = known_fit(name, 30_000).forecast(2).draws.to_numpy().reshape(60_000, 2, -1)
+    form, rng = form_of(known_fit(name)), np.random.default_rng(0)
+    paths = form.blank_paths(DATES, 60_000, 2)
+    list(form.unfold(paths, DATES, rng.normal(size=(1, 60_000, 2, len(form.variables))), rng))
+    free = paths[0, :, -2:]
     nearest = free[np.argsort(free[:, 1, -1])[54_000:57_000]]
     fit = known_fit(name, 1000)
     last = fit.forecast(1).draws.get_index("variable")[-1]
@@ -244,7 +247,7 @@ def test_explosive_draws_are_counted_and_leave_the_bands_finite():
     fit = replace(fit, posterior=fit.posterior.assign(lag_coefficients=slopes))
     assert "2 of 20 draws are explosive" in str(fit.diagnose())
     for compute in (fit.irf, fit.fevd, fit.forecast, lambda _: fit.decompose()):
-        with pytest.warns(RuntimeWarning, match="1 draws .* overflow"):
+        with pytest.warns(RuntimeWarning, match="1 draws are so explosive"):
             result = compute(90)
         assert result.explosive == 2
         assert np.isfinite(result.to_frame()).all(axis=None)

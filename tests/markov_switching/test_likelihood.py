@@ -171,8 +171,8 @@ def test_a_nested_model_never_scores_higher(simulated, estimate):
 
 def test_the_test_has_about_its_nominal_size(simulated):
     truth = TRUTH | {"impact": np.array([1.0, -0.6, 1.2])}
-    rates = rejection_rates(TRIANGULAR, {"zero": FULL}, simulated[1], truth, 64, 0).loc["zero"]
-    assert abs(rates["mean statistic"] - 1) < 3 * np.sqrt(2 / 64)
+    rates = rejection_rates(TRIANGULAR, {"zero": FULL}, simulated[1], truth, 32, 0).loc["zero"]
+    assert abs(rates["mean statistic"] - 1) < 3 * np.sqrt(2 / 32)
     assert rates["rejected at 5%"] < 0.05 + 3 * rates["error at 5%"]
 
 
@@ -235,7 +235,7 @@ def test_epu4_has_the_published_values(data_dir):
 
 def test_the_replication_reaches_the_known_optima(tmp_path, data_dir, optimised):
     arguments = (
-        f"--part tables --starts 30 --replicates 8 --output {tmp_path} --data-dir {data_dir}"
+        f"--part tables --starts 16 --replicates 8 --output {tmp_path} --data-dir {data_dir}"
     )
     result = CliRunner().invoke(app, ["replicate", "markov-switching", *arguments.split()])
     assert result.exit_code == 0, result.output

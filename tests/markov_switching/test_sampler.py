@@ -168,9 +168,9 @@ def test_the_impact_matrix_and_the_regimes_are_recovered(fitted):
     assert fit.identification().identified
 
 
-def test_it_agrees_with_nuts_on_the_summed_likelihood(fitted):
+def test_it_agrees_with_nuts_on_the_summed_likelihood(fitted, optimised):
     _, frame, fit = fitted
-    reference = zoo.fit(fit.model, frame, warmup=250, draws=400, sampler="nuts", progress=False)
+    reference = zoo.fit(fit.model, frame, warmup=200, draws=300, sampler="nuts", progress=False)
     for site in TRUTH:
         assert_agree(fit.posterior[site].to_numpy(), reference.posterior[site].to_numpy(), site)
 

@@ -1,5 +1,7 @@
 """The disaster economy against what is known of it in closed form, and the paper's Figure 1."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,12 +57,11 @@ def test_with_full_depreciation_the_policy_and_its_uncertainty_are_the_closed_fo
 def test_euler_errors_are_small_with_any_elasticity_and_notice_a_wrong_policy():
     solution = zoo.DisasterRBC(["technology"], substitution=1.5, risk_aversion=10).solve()
     assert solution.euler_errors(200).max() < 1e-4
-    solution.policy.work.flags.writeable = True
-    solution.policy.work[:] += 0.1
-    assert solution.euler_errors(200).mean() > 1e-3
+    wrong = replace(solution, policy=solution.policy._replace(work=solution.policy.work + 0.1))
+    assert wrong.euler_errors(200).mean() > 1e-3
 
 
-def test_figure_one_has_the_papers_pattern(tmp_path, optimised):
+def test_figure_one_has_the_papers_pattern(tmp_path):
     arguments = f"--part counterexamples --part figure --periods 200000 --output {tmp_path}"
     result = CliRunner().invoke(app, ["replicate", "recursive-orderings", *arguments.split()])
     assert result.exit_code == 0, result.output

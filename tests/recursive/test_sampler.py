@@ -44,8 +44,9 @@ def statistics(position, target):
     return {name: value.ravel() for name, value in values.items()}
 
 
-@pytest.mark.parametrize(("varies", "sampler"), [(False, "auto"), (True, "auto"), (True, "paper")])
+@pytest.mark.parametrize(("varies", "sampler"), [(False, "auto"), (True, "paper")])
 def test_the_sampler_keeps_the_joint_law(varies, sampler):
+    """That of "auto" with stochastic volatility is in test_irregular_data.py."""
     model = tiny.recursive("ab", stochastic_volatility=varies)
     z, name = geweke.worst_z(statistics, tiny.plan(model, sampler), tiny.target(model))
     assert z < geweke.LIMIT, name

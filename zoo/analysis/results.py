@@ -41,19 +41,18 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
     return xr.Dataset({n: template.copy(data=v) for n, v in zip(names, values, strict=True)})
 
 
-def report_overflow(draws: xr.DataArray) -> None:
+def report_overflow(
+    draws: xr.DataArray, advice: str = "Ask for a shorter span, or difference any trends."
+) -> None:
     """Bands leave out values that are NaN. Say so, and refuse if nothing would be left."""
     values = draws.to_numpy()
     is_lost = np.isnan(values.reshape(*draws.shape[:2], -1).max(axis=2))
     if is_lost.all() and np.isnan(values).all(axis=(0, 1)).any():
-        raise InputError(
-            f"Every draw of the {draws.name} is so explosive that it overflows. Ask for a shorter "
-            "span, or difference any trends."
-        )
+        raise InputError(f"Every draw of the {draws.name} explodes and overflows. {advice}")
     if lost := int(is_lost.sum()):
         warnings.warn(
-            f"{lost} draws of the {draws.name} are so explosive that they overflow. Those values "
-            "are NaN, and bands leave them out. Ask for a shorter span, or difference any trends.",
+            f"{lost} draws are so explosive that their {draws.name} overflows. Those values are "
+            f"NaN, and the bands leave them out. {advice}",
             RuntimeWarning,
             stacklevel=4,
         )

@@ -168,7 +168,8 @@ def checks(band: xr.Dataset, observed: xr.DataArray, title: str) -> Figure:
         axes.hlines(rows, part["lower"], part["upper"], linewidth=5, alpha=0.4)
         axes.plot(observed.sel(statistic=statistic), rows, "x", color="black")
         axes.set_title(statistic, fontsize="small", loc="left")
-        axes.set_xscale("linear" if statistic.startswith("autocorrelation") else "log")
+        is_wide = 0 < 20 * part["lower"].min() < part["upper"].max()
+        axes.set_xscale("log" if is_wide and "correlation" not in statistic else "linear")
         axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_yticks(rows, map(_plain, names), size="small")
@@ -216,7 +217,7 @@ def pairs(errors: pd.Series, limit: float) -> Figure:
     """Rotation errors by (shock, other), as a triangle in which those over `limit` are red."""
     table = errors.unstack(sort=False).T
     side = 4 + 0.17 * len(table)
-    figure, axes = plt.subplots(figsize=(side + 1, side), layout="constrained")
+    figure, axes = plt.subplots(figsize=(max(side + 1, 7.5), side), layout="constrained")
     image = axes.imshow(table, cmap="RdBu_r", vmin=0, vmax=2 * limit)
     axes.set_xticks(range(table.shape[1]), map(_plain, table.columns), rotation=90, size="small")
     axes.set_yticks(range(len(table)), map(_plain, table.index), size="small")

@@ -32,7 +32,10 @@ def encode(value: Any) -> Any:
         arguments = {
             name: encode(getattr(value, _ATTRIBUTES.get(name, name))) for name in sorted(names)
         }
-        return {"numpyro": kind, "arguments": arguments}
+        encoded = {"numpyro": kind, "arguments": arguments}
+        if repr(getattr(decode(encoded), "support", None)) != repr(getattr(value, "support", None)):
+            raise TypeError(f"the arguments of this {kind} do not give back its support")
+        return encoded
     if isinstance(value, np.ndarray | jax.Array):
         return {"array": np.asarray(value).tolist()}
     if isinstance(value, Mapping):

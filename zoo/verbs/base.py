@@ -35,7 +35,7 @@ def predictive_check(
     series = frame[model.series_names(frame)].iloc[model.lags :]
     statistics, observed = simulated_statistics(target, series, given, count, seed)
     statistics = statistics.rename("prior " * (draws is None) + "predictive check")
-    report_overflow(statistics)
+    report_overflow(statistics, "Tighter priors on the coefficients would rule that out.")
     return PredictiveCheck(statistics, observed)
 
 

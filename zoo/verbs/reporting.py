@@ -20,6 +20,7 @@ _MOST_SHOCKS = 8
 _HYPERPARAMETERS = (
     "loc",
     "scale",
+    "scale_tril",
     "df",
     "concentration",
     "concentration1",
@@ -50,6 +51,8 @@ def _specification(fit: Any) -> Section:
 def _hyperparameters(prior: Any) -> Iterator[str]:
     for name in _HYPERPARAMETERS:
         value = getattr(prior, name, getattr(getattr(prior, "base_dist", None), name, None))
+        if name == "scale_tril" and value is not None:
+            name, value = "scale", np.linalg.norm(value, axis=-1)
         if value is not None:
             low, high = (f"{end(np.asarray(value)):.3g}" for end in (np.min, np.max))
             yield f"{name} {low}" + f" to {high}" * (low != high)
@@ -64,12 +67,28 @@ def _priors(fit: Any) -> Section:
             prior, source = target.prior(site), "given" if site in fit.model.priors else "default"
             family = type(prior).__name__.replace("TwoSided", "")
             if family.endswith("Distribution"):
-                family = family.removesuffix("Distribution") + type(prior.base_dist).__name__
+                family = family.removesuffix("Distribution") + " " + type(prior.base_dist).__name__
             rows[site] = [family, ", ".join(_hyperparameters(prior)), source]
     table = pd.DataFrame.from_dict(rows, "index", columns=["family", "hyperparameters", "source"])
     others = [site for site in fit.plan.sites if site not in rows]
-    note = f"The model's own equations give the law of {', '.join(others)}." if others else ""
+    note = f"These have a law that depends on other sites: {', '.join(others)}." if others else ""
     return Section("Priors", note, table)
+
+
+def _method(fit: Any) -> Section:
+    if hasattr(fit, "posterior"):
+        chains, draws = (fit.posterior.sizes[dim] for dim in ("chain", "draw"))
+        table = pd.DataFrame(
+            [(block.method, _listed(block.owns)) for block in fit.plan.blocks],
+            range(1, len(fit.plan.blocks) + 1),
+            ["method", "sites"],
+        )
+        return Section("Sampler", f"{chains} chains of {draws:,} draws.", table)
+    criteria = {"log likelihood": fit.loglik, "AIC": fit.aic, "BIC": fit.bic}
+    values = {name: f"{value:.2f}" for name, value in criteria.items()}
+    return Section(
+        "Likelihood", f"{fit.parameters} parameters.", pd.Series(values).to_frame("value")
+    )
 
 
 def _figures(
@@ -135,11 +154,12 @@ def write_report(fit: Any, path: FilePath, recessions: bool | None) -> None:
         raise InputError("Recessions need dates. Give the data a PeriodIndex.")
     shaded = is_dated and (fit.data.country == "US" if recessions is None else recessions)
     with replacing(path) as draft:  # first, so that a bad path is found before the work
-        diagnosis, plan = fit.diagnose(), getattr(fit, "plan", "")
+        diagnosis = fit.diagnose()
         sections = [
             _specification(fit)._replace(note="Grey bands are the NBER's recessions." * shaded),
             _priors(fit),
-            Section("Convergence", text=f"{diagnosis}\n\n{plan or fit}"),
+            Section("Convergence", text=str(diagnosis)),
+            _method(fit),
             *_results(fit, shaded),
         ]
         html = page.render(

@@ -121,17 +121,27 @@ class SwitchingLikelihood(Likelihood):
         points = (priors.dispersed_start(self.spec, self._linear, drivers, g) for g in generators)
         return [self._whitening.apply(point) for point in points]
 
-    def _constant_optima(self, points: list[Sites]) -> list[Summit]:
+    def _constant_optimum(self, points: list[Sites]) -> Sites:
         """What the model with constant probabilities finds from the same starts."""
         blind = self._data._replace(drivers=0 * self._data.drivers)
         points = [p | {"transition_slope": np.zeros_like(p["transition_slope"])} for p in points]
-        return self._ranked(self._climb(points, blind, -np.inf))
+        return self._ranked(self._climb(points, blind, -np.inf))[0].sites
+
+    def _common_impact_optimum(self, starts: int, seed: int) -> Sites:
+        spec, data = self._source
+        full = replace(
+            spec, switching_impact=False, pattern=((True,) * spec.variables,) * spec.variables
+        )
+        nested = SwitchingLikelihood(full, data, self.sample, self._limits.largest_ratio)
+        return self.translate(nested, nested.maximise(starts, seed, []).sites)
 
     def maximise(self, starts: int, seed: int, known: Sequence[Sites]) -> Optimum:
         points = self._random_points(starts, seed)
         given = [self._whitening.apply(point) for point in known]
         if points and self._data.drivers.size:
-            given.append(self._constant_optima(points)[0].sites)
+            given.append(self._constant_optimum(points))
+        if points and self.spec.switching_impact:
+            given.append(self._whitening.apply(self._common_impact_optimum(starts, seed)))
         # No answer may lie below a sound point that was handed in, such as a nested model's.
         sound = [s for s in map(self._evaluate, given) if self._status(s) == "stalled"]
         floor = max(map(self._height, sound), default=-np.inf) - _ROUNDING

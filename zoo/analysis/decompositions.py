@@ -68,11 +68,11 @@ class VarianceShares(Result):
     """Draws over (chain, draw, horizon, variable, shock). Horizon 0 is the one-step forecast."""
 
     def plot(self, variables: Sequence[str] | None = None, *, level: float = 0.7) -> "Figure":
-        from zoo.report import plots
+        from zoo.report import canvas, plots
 
         band = self.band(level, choose(self.draws, "variable", variables))
         bands = {name: band.sel(shock=name) for name in band.get_index("shock")}
-        title = f"Shares of the forecast error variance: {plots.caption(band, level)}"
+        title = f"Shares of the forecast error variance: {canvas.caption(band, level)}"
         return plots.on_unit_interval(plots.by_horizon(bands, title, self.draws.attrs["period"]))
 
 

@@ -3,17 +3,24 @@
 A band is a Dataset of lower, median and upper, or of an estimate, or of all four.
 """
 
-import math
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy.stats import gaussian_kde
+
+from zoo.report.canvas import (
+    add_legend,
+    caption,
+    central_line,
+    date_axes,
+    draw_bands,
+    horizon_axes,
+    new_panels,
+    plain,
+)
 
 # The NBER's peaks and troughs of US activity.
 RECESSIONS = (
@@ -32,72 +39,6 @@ RECESSIONS = (
 )
 
 
-def _plain(name: object) -> str:
-    """A user's name as typed. Dollars would start mathematics, and a legend skips "_x"."""
-    return " " * str(name).startswith("_") + str(name).replace("$", r"\$")
-
-
-def _columns(panels: int) -> int:
-    return 1 if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
-
-
-def _panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
-    columns = _columns(len(names))
-    rows = math.ceil(len(names) / columns)
-    size = (9, 0.8 + 2.6 * rows) if columns == 1 else (3.2 * max(columns, 3), 0.9 + 2.0 * rows)
-    figure = plt.figure(figsize=size, layout="constrained")
-    figure.suptitle(title)
-    panels = []
-    for index, name in enumerate(names, start=1):
-        axes = figure.add_subplot(rows, columns, index)
-        axes.set_title(_plain(name), fontsize="medium", loc="left")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize="small")
-        axes.margins(x=0)
-        panels.append(axes)
-    return figure, panels
-
-
-def _line(band: xr.Dataset) -> xr.DataArray:
-    return band[next(name for name in ("estimate", "median", "probability") if name in band)]
-
-
-def caption(band: xr.Dataset, level: float | None) -> str:
-    kind = "bootstrap band" if "estimate" in band else "band"
-    return f"{_line(band).name}" + (f" and {level:.0%} {kind}" if level and "lower" in band else "")
-
-
-def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], shaded: bool = True) -> None:
-    for index, (label, band) in enumerate(bands.items()):
-        x, colour = band[_line(band).dims[0]].to_numpy(), f"C{index}"
-        if shaded and "lower" in band:
-            axes.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
-        axes.plot(x, _line(band), color=colour, linewidth=1.1, label=_plain(label))
-
-
-def _legend(figure: Figure) -> None:
-    """Across the foot of the figure, if the panels hold more than one line."""
-    lines, labels = figure.axes[0].get_legend_handles_labels()
-    if len(lines) > 1:
-        figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
-
-
-def _date_axes(panels: list[Axes], dates: xr.DataArray) -> None:
-    for axes in panels:
-        if dates.dtype.kind == "M":
-            locator = AutoDateLocator(minticks=3, maxticks=12 if len(panels) <= 3 else 6)
-            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-
-
-def _horizon_axes(panels: list[Axes], period: str) -> None:
-    for axes in panels:
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 1.2, 2, 4, 5, 6, 10]))
-    for axes in panels[-_columns(len(panels)) :]:
-        axes.set_xlabel(f"{period} after the shock", fontsize="small")
-
-
 def paths(
     bands: dict[str, xr.Dataset],
     subject: str,
@@ -109,15 +50,15 @@ def paths(
     With no `level`, only the medians are drawn.
     """
     first = next(iter(bands.values()))
-    dim = str(_line(first).dims[-1])
+    dim = str(central_line(first).dims[-1])
     names = list(first.get_index(dim))
-    figure, panels = _panels(names, f"{_plain(subject)}: {caption(first, level)}")
+    figure, panels = new_panels(names, f"{plain(subject)}: {caption(first, level)}")
     for name, axes in zip(names, panels, strict=True):
         if observed is not None:
             axes.plot(first["date"], observed.sel({dim: name}), color="0.45", lw=0.7, label="data")
-        _draw_bands(axes, {label: b.sel({dim: name}) for label, b in bands.items()}, bool(level))
-    _date_axes(panels, first["date"])
-    _legend(figure)
+        draw_bands(axes, {label: b.sel({dim: name}) for label, b in bands.items()}, bool(level))
+    date_axes(panels, first["date"])
+    add_legend(figure)
     return figure
 
 
@@ -125,14 +66,14 @@ def probabilities(values: xr.DataArray, caveat: str = "") -> Figure:
     """A panel for each variable of (date, variable, factor) probabilities."""
     names, blocks = (list(values.get_index(dim)) for dim in values.dims[1:])
     shown = blocks[:1] if len(blocks) == 2 else blocks
-    subject = f"the {_plain(shown[0])}" if len(shown) == 1 else "each"
-    figure, panels = _panels(names, f"Posterior probability of {subject} block{caveat}")
+    subject = f"the {plain(shown[0])}" if len(shown) == 1 else "each"
+    figure, panels = new_panels(names, f"Posterior probability of {subject} block{caveat}")
     for variable, axes in enumerate(panels):
         axes.axhline(0.5, color="0.4", linewidth=0.6)
         for block, name in enumerate(shown):
-            axes.plot(values["date"], values[:, variable, block], linewidth=1.1, label=_plain(name))
-    _date_axes(panels, values["date"])
-    _legend(figure)
+            axes.plot(values["date"], values[:, variable, block], linewidth=1.1, label=plain(name))
+    date_axes(panels, values["date"])
+    add_legend(figure)
     return on_unit_interval(figure)
 
 
@@ -140,7 +81,7 @@ def fan(bands: dict[float, xr.Dataset], history: xr.DataArray) -> Figure:
     """A panel for each variable of (horizon, variable) bands, which are keyed by their level."""
     first, levels = next(iter(bands.values())), ", ".join(f"{level:.0%}" for level in bands)
     names, axis = list(first.get_index("variable")), "date" if "date" in first.coords else "horizon"
-    figure, panels = _panels(names, f"Forecasts: median and {levels} bands")
+    figure, panels = new_panels(names, f"Forecasts: median and {levels} bands")
     x = np.append(history[axis][-1], first[axis])
     for name, axes in zip(names, panels, strict=True):
         past = history.sel(variable=name)
@@ -151,7 +92,7 @@ def fan(bands: dict[float, xr.Dataset], history: xr.DataArray) -> Figure:
             axes.fill_between(x, low, high, color="C0", alpha=0.18, linewidth=0)
         axes.plot(history[axis], past, color="0.2", linewidth=1.1)
         axes.plot(x, np.append(past[-1], first["median"].sel(variable=name)), linewidth=1.1)
-    _date_axes(panels, first[axis])
+    date_axes(panels, first[axis])
     return figure
 
 
@@ -172,7 +113,7 @@ def checks(band: xr.Dataset, observed: xr.DataArray, title: str) -> Figure:
         axes.set_xscale("log" if is_wide and "correlation" not in statistic else "linear")
         axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
         axes.spines[["top", "right"]].set_visible(False)
-    panels[0].set_yticks(rows, map(_plain, names), size="small")
+    panels[0].set_yticks(rows, map(plain, names), size="small")
     panels[0].set_ylim(len(names) - 0.5, -0.5)
     return figure
 
@@ -186,30 +127,30 @@ def on_unit_interval(figure: Figure) -> Figure:
 def regimes(values: xr.DataArray) -> Figure:
     """A panel for each regime of (date, regime) probabilities."""
     names: list[object] = [f"Regime {regime}" for regime in values.get_index("regime")]
-    figure, panels = _panels(names, "Smoothed probability of each regime")
+    figure, panels = new_panels(names, "Smoothed probability of each regime")
     for column, axes in zip(values.to_numpy().T, panels, strict=True):
         axes.fill_between(values["date"], column, alpha=0.3, linewidth=0)
         axes.plot(values["date"], column, linewidth=1.1)
-    _date_axes(panels, values["date"])
+    date_axes(panels, values["date"])
     return on_unit_interval(figure)
 
 
 def ratios(bands: dict[str, xr.Dataset], subject: str, level: float) -> Figure:
     """Named bands over one dimension, as points and whiskers on a log scale."""
     first = next(iter(bands.values()))
-    names = first.get_index(_line(first).dims[0])
-    figure, (axes,) = _panels([", ".join(bands)], f"{subject}: {caption(first, level)}")
+    names = first.get_index(central_line(first).dims[0])
+    figure, (axes,) = new_panels([", ".join(bands)], f"{subject}: {caption(first, level)}")
     axes.axhline(1, color="0.4", linewidth=0.6)
     for index, (label, band) in enumerate(bands.items()):
         x = np.arange(len(names)) + 0.3 * ((index + 0.5) / len(bands) - 0.5)
         if "lower" in band:
             axes.vlines(x, band["lower"], band["upper"], color=f"C{index}")
-        axes.plot(x, _line(band), "o", color=f"C{index}", label=_plain(label))
-    axes.set_xticks(range(len(names)), map(_plain, names))
+        axes.plot(x, central_line(band), "o", color=f"C{index}", label=plain(label))
+    axes.set_xticks(range(len(names)), map(plain, names))
     axes.set(yscale="log", xlim=(-0.5, len(names) - 0.5))
     axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
     axes.yaxis.set_minor_formatter("")
-    _legend(figure)
+    add_legend(figure)
     return figure
 
 
@@ -219,8 +160,8 @@ def pairs(errors: pd.Series, limit: float) -> Figure:
     side = 4 + 0.17 * len(table)
     figure, axes = plt.subplots(figsize=(max(side + 1, 7.5), side), layout="constrained")
     image = axes.imshow(table, cmap="RdBu_r", vmin=0, vmax=2 * limit)
-    axes.set_xticks(range(table.shape[1]), map(_plain, table.columns), rotation=90, size="small")
-    axes.set_yticks(range(len(table)), map(_plain, table.index), size="small")
+    axes.set_xticks(range(table.shape[1]), map(plain, table.columns), rotation=90, size="small")
+    axes.set_yticks(range(len(table)), map(plain, table.index), size="small")
     axes.spines[:].set_visible(False)
     figure.colorbar(image, shrink=0.6, extend="max", label="radians")
     figure.suptitle("Standard error of the rotation between two shocks; red is weakly identified")
@@ -234,7 +175,7 @@ def responses(
     level: float,
     subject: str = "Responses",
 ) -> Figure:
-    cause = "shocks" if shock is None else f"{_plain(shock)} shocks"
+    cause = "shocks" if shock is None else f"{plain(shock)} shocks"
     shown = caption(next(iter(bands.values())), level)
     return by_horizon(bands, f"{subject} to {cause} of one standard deviation: {shown}", period)
 
@@ -243,22 +184,22 @@ def by_horizon(bands: dict[str, xr.Dataset], title: str, period: str) -> Figure:
     """A panel for each variable, with the named (horizon, variable) bands overlaid."""
     first = next(iter(bands.values()))
     names = list(first.get_index("variable"))
-    figure, panels = _panels(names, title)
+    figure, panels = new_panels(names, title)
     for name, axes in zip(names, panels, strict=True):
         axes.axhline(0, color="0.4", linewidth=0.6)
-        _draw_bands(axes, {label: band.sel(variable=name) for label, band in bands.items()})
+        draw_bands(axes, {label: band.sel(variable=name) for label, band in bands.items()})
         if "in_percent" in first and first["in_percent"].sel(variable=name):
             axes.set_ylabel("percent", fontsize="small")
-    _horizon_axes(panels, period)
-    _legend(figure)
+    horizon_axes(panels, period)
+    add_legend(figure)
     return figure
 
 
 def orderings(values: xr.DataArray, bounds: xr.Dataset, shock: str, period: str) -> Figure:
     """(ordering, horizon, variable) responses, the shock first and last at the ends, in a range."""
     names = list(values.get_index("variable"))
-    figure, panels = _panels(
-        names, f"Responses to {_plain(shock)} shocks of one standard deviation"
+    figure, panels = new_panels(
+        names, f"Responses to {plain(shock)} shocks of one standard deviation"
     )
     for name, axes in zip(names, panels, strict=True):
         x, lines, band = values["horizon"], values.sel(variable=name), bounds.sel(variable=name)
@@ -270,8 +211,8 @@ def orderings(values: xr.DataArray, bounds: xr.Dataset, shock: str, period: str)
             line.set_label("other orderings")
         axes.plot(x, lines[0], label="ordered first")
         axes.plot(x, lines[-1], label="ordered last")
-    _horizon_axes(panels, period)
-    _legend(figure)
+    horizon_axes(panels, period)
+    add_legend(figure)
     return figure
 
 
@@ -283,7 +224,7 @@ def pooled(draws: xr.DataArray) -> pd.DataFrame:
 def densities(samples: dict[str, pd.DataFrame], title: str, marks: pd.Series) -> Figure:
     """A panel for each column of any of the named samples, with a dashed line at its mark."""
     names = list(dict.fromkeys(name for table in samples.values() for name in table))
-    figure, panels = _panels(names, title)
+    figure, panels = new_panels(names, title)
     for name, axes in zip(names, panels, strict=True):
         for index, (label, table) in enumerate(samples.items()):
             x, height = np.empty((2, 0))
@@ -291,14 +232,14 @@ def densities(samples: dict[str, pd.DataFrame], title: str, marks: pd.Series) ->
                 low, high = table[name].quantile([0.002, 0.998])
                 x = np.linspace(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low, 200)
                 height = gaussian_kde(table[name])(x)
-            axes.plot(x, height, color=f"C{index}", linewidth=1.1, label=_plain(label))
+            axes.plot(x, height, color=f"C{index}", linewidth=1.1, label=plain(label))
         if name in marks.dropna():
             axes.axvline(marks[name], color="black", linewidth=0.9, linestyle="--")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set(yticks=[], ylim=(0, None))
         axes.margins(x=0.03)
         axes.spines["left"].set_visible(False)
-    _legend(figure)
+    add_legend(figure)
     return figure
 
 

@@ -1,0 +1,78 @@
+"""What the figures share: panels, axes, legends and bands."""
+
+import math
+
+import matplotlib.pyplot as plt
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+
+def plain(name: object) -> str:
+    """A user's name as typed. Dollars would start mathematics, and a legend skips "_x"."""
+    return " " * str(name).startswith("_") + str(name).replace("$", r"\$")
+
+
+def _columns(panels: int) -> int:
+    return 1 if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
+
+
+def new_panels(names: list[object], title: str) -> tuple[Figure, list[Axes]]:
+    columns = _columns(len(names))
+    rows = math.ceil(len(names) / columns)
+    size = (9, 0.8 + 2.6 * rows) if columns == 1 else (3.2 * max(columns, 3), 0.9 + 2.0 * rows)
+    figure = plt.figure(figsize=size, layout="constrained")
+    figure.suptitle(title)
+    panels = []
+    for index, name in enumerate(names, start=1):
+        axes = figure.add_subplot(rows, columns, index)
+        axes.set_title(plain(name), fontsize="medium", loc="left")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize="small")
+        axes.margins(x=0)
+        panels.append(axes)
+    return figure, panels
+
+
+def central_line(band: xr.Dataset) -> xr.DataArray:
+    return band[next(name for name in ("estimate", "median", "probability") if name in band)]
+
+
+def caption(band: xr.Dataset, level: float | None) -> str:
+    kind = "bootstrap band" if "estimate" in band else "band"
+    return f"{central_line(band).name}" + (
+        f" and {level:.0%} {kind}" if level and "lower" in band else ""
+    )
+
+
+def draw_bands(axes: Axes, bands: dict[str, xr.Dataset], shaded: bool = True) -> None:
+    for index, (label, band) in enumerate(bands.items()):
+        x, colour = band[central_line(band).dims[0]].to_numpy(), f"C{index}"
+        if shaded and "lower" in band:
+            axes.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+        axes.plot(x, central_line(band), color=colour, linewidth=1.1, label=plain(label))
+
+
+def add_legend(figure: Figure) -> None:
+    """Across the foot of the figure, if the panels hold more than one line."""
+    lines, labels = figure.axes[0].get_legend_handles_labels()
+    if len(lines) > 1:
+        figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
+
+
+def date_axes(panels: list[Axes], dates: xr.DataArray) -> None:
+    for axes in panels:
+        if dates.dtype.kind == "M":
+            locator = AutoDateLocator(minticks=3, maxticks=12 if len(panels) <= 3 else 6)
+            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def horizon_axes(panels: list[Axes], period: str) -> None:
+    for axes in panels:
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 1.2, 2, 4, 5, 6, 10]))
+    for axes in panels[-_columns(len(panels)) :]:
+        axes.set_xlabel(f"{period} after the shock", fontsize="small")

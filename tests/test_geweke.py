@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("float64")
 
 def statistics(position, target):
     """Every site, and terms that tie the sites to each other and to the data."""
-    spec = target.spec
+    spec, target = target.spec, target.completed(position)
     shocks = reduced_form_errors(position, target) @ definition.impact_matrix(spec, position).T
     shocks *= jnp.exp(-definition.log_variance(spec, position) / 2)
     values = position | {

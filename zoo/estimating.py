@@ -49,7 +49,7 @@ def maximum_likelihood(
     known = [likelihood.translate(fit.likelihood, fit.optimum.sites) for fit in earlier]
     optimum = likelihood.maximise(starts, seed, known)
     result = LikelihoodFit(model=model, data=panel, likelihood=likelihood, optimum=optimum)
-    if optimum.problems or optimum.status != "converged":
+    if not optimum.is_sound:
         message = f"{result.diagnose().verdict} See fit.diagnose()."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result
@@ -99,6 +99,6 @@ def likelihood_ratio(nested: LikelihoodFit, general: LikelihoodFit) -> Likelihoo
             "test's .general holds the new fit."
         )
     for name, fit in (("nested", nested), ("general", general)):
-        if fit.optimum.problems or fit.optimum.status != "converged":
+        if not fit.optimum.is_sound:
             notes.append(f"The p-value is unreliable. The {name} fit: {fit.diagnose().verdict}")
     return LikelihoodRatio(nested, general, tuple(notes))

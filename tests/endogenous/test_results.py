@@ -11,6 +11,7 @@ import pytest
 import tiny
 from invariance import assert_agree
 from numpy.testing import assert_allclose
+from quick_random import threefry_key
 from scipy.special import logsumexp
 
 import zoo
@@ -112,7 +113,7 @@ def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(f
         data = target.data
         return [Simultaneous(target.spec, s, data.lagged).log_prob(data.series) for s in laws]
 
-    keys = jax.random.split(jax.random.key(0), count)
+    keys = jax.random.split(threefry_key(0), count)
     logs = np.array(jax.jit(lambda k: jax.lax.map(log_likelihoods, k, batch_size=10_000))(keys))
     evidence = logsumexp(logs, axis=1)
     oracle_error = np.sqrt(np.exp(2 * (logs - evidence[:, None])).sum())

@@ -192,6 +192,11 @@ def test_a_degenerate_fit_says_so(fault, message):
     assert fault != "peg" or not fit.diagnose().converged
 
 
+def test_a_third_regime_that_the_data_lack_is_called_one_too_many(simulated):
+    with pytest.warns(zoo.ConvergenceWarning, match="too many regimes.*regimes=2"):
+        zoo.maximum_likelihood(replace(FULL, regimes=3), simulated[1], starts=4)
+
+
 def test_a_regime_of_a_few_dates_is_named():
     (message,) = findings.thin_regimes(np.array([50, 2.5, 30]), variables=2)
     assert message.startswith("Regime 2 has collapsed")

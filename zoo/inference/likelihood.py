@@ -21,6 +21,10 @@ class Optimum(NamedTuple):
     problems: tuple[str, ...] = ()  # a user must hear of these
     notes: tuple[str, ...] = ()
 
+    @property
+    def is_sound(self) -> bool:
+        return self.status == "converged" and not self.problems
+
 
 class Likelihood(ABC):
     """A model's likelihood on one data set. Sites are those of its NumPyro function."""
@@ -71,6 +75,10 @@ class SearchDiagnosis:
     @property
     def usable(self) -> bool:
         return self.converged
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.optimum.problems
 
     @property
     def verdict(self) -> str:

@@ -163,6 +163,9 @@ def write_report(fit: Any, path: FilePath, recessions: bool | None) -> None:
             *_results(fit, shaded),
         ]
         html = page.render(
-            type(fit.model).__name__, diagnosis.verdict, diagnosis.converged, sections
+            type(fit.model).__name__,
+            diagnosis.verdict,
+            diagnosis.converged and not diagnosis.problems,
+            sections,
         )
         draft.write_text(html, encoding="utf-8")

@@ -207,10 +207,10 @@ class SwitchingLikelihood(Likelihood):
         start = self._whitening.apply(sites)
         if method == "wild":
             mean = linear_mean.lag_mean(start, self._data.lagged)
-            series = mean + rng.choice([-1.0, 1.0], (self.dates, 1)) * definition.residuals(
-                start, self._data
+            signs = rng.choice([-1.0, 1.0], (self.dates, 1))
+            data = self._data._replace(
+                series=mean + signs * definition.residuals(start, self._data)
             )
-            data = self._data._replace(series=series)
         else:
             data = self._whitening.whitened(run(_redraw, *self._source, sites, rng.integers(2**63)))
         limits = self._limits._replace(holds_transitions=method == "wild")

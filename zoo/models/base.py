@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -200,6 +200,10 @@ def kept(posterior: xr.Dataset, *sites: str) -> list[np.ndarray]:
     if missing := [site for site in sites if site not in posterior]:
         raise InputError(f"This result needs {missing}, which keep= left out. Add them and refit.")
     return [posterior[site].to_numpy() for site in sites]
+
+
+def kept_sites(posterior: xr.Dataset, sites: Sequence[str]) -> Sites:
+    return dict(zip(sites, kept(posterior, *sites), strict=True))
 
 
 def inverse_impact(draws: xr.Dataset, size: int) -> np.ndarray:

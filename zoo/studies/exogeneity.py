@@ -23,7 +23,7 @@ from zoo.fitting import choose_plan, sample
 from zoo.inference.chains import Schedule, progress_bar
 from zoo.inference.sweep import compiler_options
 from zoo.inference.target import Position, Target
-from zoo.models.base import kept
+from zoo.models.base import kept_sites
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.models.endogenous.mean_blocks import feedback_conditional
 
@@ -153,7 +153,7 @@ def exogeneity(
     with jax.enable_x64(True), progress_bar(None, progress) as report:
         target = model.target(fit.data.frame)
         for index in range(_MAX_STEPS):
-            sites = dict(zip(fit.plan.sites, kept(current.posterior, *fit.plan.sites), strict=True))
+            sites = kept_sites(current.posterior, fit.plan.sites)
             log_prior, log_ratio = jax.device_get(log_terms(target, sites))
             if log_ratio is not None and _Weights(log_ratio).overlap >= _OVERLAP:
                 steps.append(_Weights(log_ratio).step(0.0))

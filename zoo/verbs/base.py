@@ -13,7 +13,7 @@ import xarray as xr
 from zoo.analysis.checks import PredictiveCheck, simulated_statistics
 from zoo.analysis.results import report_overflow
 from zoo.errors import require_count
-from zoo.models.base import Model, kept
+from zoo.models.base import Model, kept_sites
 from zoo.report.tables import FilePath
 from zoo.storage import files
 from zoo.verbs.structural import StructuralVerbs
@@ -31,7 +31,7 @@ def predictive_check(
     if draws is not None:
         total = draws.sizes["chain"] * draws.sizes["draw"]
         chosen = np.divmod(np.arange(count) * total // count, draws.sizes["draw"])
-        given = {site: v[chosen] for site, v in zip(undated, kept(draws, *undated), strict=True)}
+        given = {site: v[chosen] for site, v in kept_sites(draws, undated).items()}
     series = frame[model.series_names(frame)].iloc[model.lags :]
     statistics, observed = simulated_statistics(target, series, given, count, seed)
     statistics = statistics.rename("prior " * (draws is None) + "predictive check")

@@ -51,10 +51,18 @@ class DirectVerbs(ABC):
         compute: Callable[[xr.Dataset, pd.DataFrame], xr.DataArray],
     ) -> Kind:
         draws = compute(self._draws, self.data.frame).rename(name)
+        return kind(
+            draws, estimate=self._estimate(draws, lambda point: compute(point, self.data.frame))
+        )
+
+    def _estimate(
+        self, draws: xr.DataArray, compute: Callable[[xr.Dataset], xr.DataArray]
+    ) -> xr.DataArray | None:
+        """A result at the point estimate. Without a bootstrap, `draws` is that already."""
         if self._point is None:
-            return kind(draws)
-        point = compute(self._point, self.data.frame).rename(name)
-        return kind(draws, estimate=point.isel(chain=0, draw=0, drop=True))
+            return None
+        values = draws if self._draws is self._point else compute(self._point)
+        return values.isel(chain=0, draw=0, drop=True).rename(draws.name).copy()
 
     def uncertainty(self) -> Paths:
         """The uncertainty measures, (chain, draw, date, factor)."""

@@ -138,11 +138,7 @@ class StructuralVerbs(DirectVerbs):
         )
         if result.draws.nbytes <= _LARGEST_ARRAY:
             result = Decomposition(computed(self._draws), observed)
-        if self._point is not None:
-            result = replace(
-                result, estimate=computed(self._point).isel(chain=0, draw=0, drop=True)
-            )
-        return self._judged(result)
+        return self._judged(replace(result, estimate=self._estimate(result.draws, computed)))
 
     def forecast(
         self,

@@ -129,10 +129,10 @@ def feedback_conditional(position: Position, target: Target) -> Conditional:
 
 def variance_conditional(position: Position, target: Target) -> Conditional:
     law, series = observed(position, target)
-    errors, prior = law.shocks(series)[1], target.prior("uncertainty_variance")
+    errors, prior = law.shocks(series)[1], target.inverse_gamma_prior("uncertainty_variance")
     if target.spec.scaled_feedback:  # under its prior, psi is a few more such errors
         errors = jnp.concatenate([errors, law.feedback])
-    posterior = conjugate.variance(errors, conjugate.InverseGamma(prior.concentration, prior.rate))
+    posterior = conjugate.variance(errors, prior)
     return Conditional(posterior, lambda variance: {"uncertainty_variance": variance})
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from zoo.analysis.batches import without_overflow
 from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import ResponseBatch
-from zoo.models.base import inverse_impact, kept
+from zoo.models.base import inverse_impact, kept, kept_sites
 from zoo.models.endogenous.definition import LAW_SITES, Spec
 from zoo.models.variances import Exposure, LogVariances, Outliers, OwnPaths
 
@@ -60,7 +60,7 @@ def reduced_form(
 def dynamics(
     spec: Spec, batch: xr.Dataset, names: list[str], history: np.ndarray, outliers: Outliers
 ) -> Dynamics:
-    sites = dict(zip(response_sites(spec), kept(batch, *response_sites(spec)), strict=True))
+    sites = kept_sites(batch, response_sites(spec))
     own = OwnPaths(sites["idiosyncratic"], *(sites[site] for site in LAW_SITES))
     zeros, own_sd = np.zeros_like(own.drift), np.sqrt(sites["uncertainty_variance"])
     exposure = Exposure(zeros + 1, np.zeros(own.past.shape, np.int8), zeros[..., None] + 1)
@@ -90,8 +90,7 @@ def simulate_futures(
 
     Every lag starts at `start`, and ln h at its average. u is `push` sds at first, then zero.
     """
-    names = response_sites(spec)
-    sites = dict(zip(names, kept(posterior, *names), strict=True))
+    sites = kept_sites(posterior, response_sites(spec))
     draws, zeros = len(sites["uncertainty_variance"]), np.zeros_like(sites[LAW_SITES[0]])
     rows = np.hstack([sites["lag_coefficients"], sites["uncertainty_dynamics"][:, None]])
     slopes = np.ascontiguousarray(rows.reshape(draws, spec.variables + 1, -1).mT)

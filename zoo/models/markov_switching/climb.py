@@ -15,9 +15,13 @@ from zoo.inference.sweep import run
 from zoo.inference.target import Position
 from zoo.models import linear_mean
 from zoo.models.markov_switching import definition
-from zoo.models.markov_switching.definition import RegimeChain, Spec, SwitchingData
+from zoo.models.markov_switching.definition import (
+    TRANSITION_SITES,
+    RegimeChain,
+    Spec,
+    SwitchingData,
+)
 
-TRANSITION_SITES = ("transition_intercept", "transition_slope")
 _EM_TOLERANCE = 1e-3  # below this rise, L-BFGS is quicker
 _GRADIENT_TOLERANCE = 1e-5
 _LEVEL = 1e-3  # the largest gradient at a maximum
@@ -190,7 +194,7 @@ def finish(spec: Spec, summit: Summit, data: SwitchingData, limits: Limits) -> S
     start = summit.sites | {"initial_probabilities": corner}
     sites, slope = run(_by_gradient, spec, start, data, limits)
     last = by_em(spec, sites, data, limits._replace(iterations=0))
-    return last._replace(is_level=slope < _LEVEL, iterations=summit.iterations)
+    return last._replace(is_level=slope < _LEVEL)
 
 
 def settle(spec: Spec, summit: Summit, data: SwitchingData, limits: Limits) -> Summit:

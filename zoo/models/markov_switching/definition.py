@@ -28,6 +28,8 @@ from zoo.inference.target import Position
 from zoo.models.distributions import DatedDistribution
 from zoo.models.linear_mean import lag_mean
 
+TRANSITION_SITES = ("transition_intercept", "transition_slope")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
@@ -152,7 +154,7 @@ def transition_design(spec: Spec, data: SwitchingData) -> Array:
 
 
 def transition_coefficients(sites: Position) -> Array:
-    names = [name for name in ("transition_intercept", "transition_slope") if name in sites]
+    names = [name for name in TRANSITION_SITES if name in sites]
     return jnp.column_stack([sites[name] for name in names])
 
 

@@ -25,7 +25,7 @@ from zoo.inference.blocks import Block, Exact
 from zoo.inference.likelihood import Likelihood, Sites
 from zoo.inference.target import Target
 from zoo.models import linear_mean
-from zoo.models.base import Labels, SwitchingModel, checked_priors, kept
+from zoo.models.base import Labels, SwitchingModel, checked_priors, kept, kept_sites
 from zoo.models.markov_switching import alignment, definition, findings, plans, priors, structure
 from zoo.models.markov_switching.estimation import SwitchingLikelihood
 from zoo.models.markov_switching.nesting import Sample
@@ -200,21 +200,21 @@ class MarkovSwitchingSVAR(SwitchingModel):
         return Labels(dims, coords | dict.fromkeys(["regime", "origin", "destination"], numbers))
 
     def _transition_sites(self) -> tuple[str, ...]:
-        return ("transition_intercept", "transition_slope")[: 2 if self._drivers else 1]
+        return definition.TRANSITION_SITES[: 2 if self._drivers else 1]
 
     def regime_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
         chain = ("initial_probabilities", *self._transition_sites())
         return (*linear_mean.SITES, *self.alignment_sites(frame), *chain)
 
     def _smoothed(self, draws: xr.Dataset, frame: pd.DataFrame) -> np.ndarray:
-        sites = structure.read(draws, self.regime_sites(frame))
+        sites = kept_sites(draws, self.regime_sites(frame))
         return structure.smoothed_probabilities(self._spec(frame), sites, self._data(frame))
 
     def regime_probabilities(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         return self.labelled(self._smoothed(draws, frame), draws, frame, "date", "regime")
 
     def transition_probabilities(self, draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
-        sites = structure.read(draws, self._transition_sites())
+        sites = kept_sites(draws, self._transition_sites())
         values = structure.transition_probabilities(self._spec(frame), sites, self._data(frame))
         return self.labelled(values, draws, frame, "date", "origin", "destination")
 
@@ -290,7 +290,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
         self, batch: xr.Dataset, frame: pd.DataFrame, order: tuple[str, ...] | None = None
     ) -> Dynamics:
         spec, series, data = self._spec(frame), self._series(frame), self._data(frame)
-        names, sites = list(series.columns), structure.read(batch, self._transition_sites())
+        names, sites = list(series.columns), kept_sites(batch, self._transition_sites())
         drivers = frame[self._drivers].ffill().to_numpy(float)[self.lags - 1 :]
         variances = RegimeVariances(
             self._ordered(structure.regime_impacts(spec, batch), names, order),

@@ -9,19 +9,15 @@ import xarray as xr
 from zoo.inference.likelihood import Sites
 from zoo.inference.sweep import run
 from zoo.inference.target import Position
-from zoo.models.base import kept
+from zoo.models.base import kept_sites
 from zoo.models.markov_switching import alignment, definition
 from zoo.models.markov_switching.definition import Spec, SwitchingData
 
 _BATCH_DRAWS = 50
 
 
-def read(draws: xr.Dataset, names: tuple[str, ...]) -> Sites:
-    return dict(zip(names, kept(draws, *names), strict=True))
-
-
 def regime_impacts(spec: Spec, draws: xr.Dataset) -> np.ndarray:
-    return alignment.regime_impacts(spec, read(draws, alignment.needed_sites(spec)))
+    return alignment.regime_impacts(spec, kept_sites(draws, alignment.needed_sites(spec)))
 
 
 def _smoothed(spec: Spec, batch: Position, data: SwitchingData) -> jax.Array:

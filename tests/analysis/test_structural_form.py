@@ -255,6 +255,15 @@ def test_explosive_draws_are_counted_and_leave_the_bands_finite():
         assert np.isfinite(fit.forecast(90, given={"a": [0.0] * 90}).to_frame()).all(axis=None)
 
 
+def test_when_every_draw_overflows_responses_warn_and_forecasts_refuse():
+    model, truth, frame = truth_of("recursive")
+    fit = fit_at(model, truth | {"lag_coefficients": 1e4 * np.eye(3)[:, None]}, frame)
+    with pytest.warns(RuntimeWarning, match="2 draws are so explosive"):
+        assert np.isfinite(fit.irf(90).draws.sel(horizon=2)).all()
+    with pytest.raises(zoo.InputError, match="Every draw"):
+        fit.forecast(90)
+
+
 def test_the_posterior_check_passes_the_truth_and_the_prior_check_flags_wrong_units():
     model, _, frame = truth_of("recursive")
     check = known_fit("recursive").predictive_check(100)

@@ -42,12 +42,14 @@ def credible_band(draws: xr.DataArray, level: float) -> xr.Dataset:
 
 
 def report_overflow(
-    draws: xr.DataArray, advice: str = "Ask for a shorter span, or difference any trends."
+    draws: xr.DataArray,
+    advice: str = "Ask for a shorter span, or difference any trends.",
+    may_refuse: bool = True,
 ) -> None:
     """Bands leave out values that are NaN. Say so, and refuse if nothing would be left."""
     values = draws.to_numpy()
     is_lost = np.isnan(values.reshape(*draws.shape[:2], -1).max(axis=2))
-    if is_lost.all() and np.isnan(values).all(axis=(0, 1)).any():
+    if may_refuse and is_lost.all() and np.isnan(values).all(axis=(0, 1)).any():
         raise InputError(f"Every draw of the {draws.name} explodes and overflows. {advice}")
     if lost := int(is_lost.sum()):
         warnings.warn(

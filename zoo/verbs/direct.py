@@ -140,7 +140,8 @@ class DirectVerbs(ABC):
                 ..., "regime"
             )
 
-        return self._judged(self._result(Responses, "response", compute))
+        # Programs rely on irf() only warning, even if every draw overflows.
+        return self._judged(self._result(Responses, "response", compute), may_refuse=False)
 
     def explosive(self) -> xr.DataArray:
         """(chain, draw): true where the VAR has a root outside the unit circle."""
@@ -151,11 +152,11 @@ class DirectVerbs(ABC):
         flags = map_draws(self._draws, lambda batch: is_explosive(self.model.lag_matrices(batch)))
         return labelled(flags, self._draws, {}).rename("explosive")
 
-    def _judged(self, result: Kind) -> Kind:
+    def _judged(self, result: Kind, may_refuse: bool = True) -> Kind:
         """Count the explosive draws, and speak up where they have overflowed."""
         result.draws.attrs |= {"period": self.data.period, "explosive": int(self._explosive.sum())}
         if getattr(result, "compact", None) is None:
-            report_overflow(result.draws)
+            report_overflow(result.draws, may_refuse=may_refuse)
         return result
 
     def _responses(

@@ -1,7 +1,9 @@
 """Vector autoregressions that measure uncertainty and its effects, on JAX."""
 
 from zoo import datasets
+from zoo.data.building import make_panel
 from zoo.data.panel import Panel
+from zoo.data.reading.table import read_table
 from zoo.dsge.disaster_rbc import DisasterRBC
 from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverError
 from zoo.estimated import LikelihoodFit
@@ -46,10 +48,12 @@ __all__ = [
     "fit",
     "likelihood_ratio",
     "load",
+    "make_panel",
     "make_plan",
     "maximum_likelihood",
     "monte_carlo",
     "orderings",
     "prior_predictive_check",
+    "read_table",
     "select_lags",
 ]

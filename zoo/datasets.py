@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
-from zoo.data import endogenous_panels, readers, sources
+from zoo.data import endogenous_panels, sources
+from zoo.data.building import make_panel
 from zoo.data.checks import check_complete
-from zoo.data.panel import Panel, standardised_panel
-from zoo.data.sources import DataDir
-from zoo.data.transforms import period_means, transform
-from zoo.errors import require_known
+from zoo.data.panel import Panel
+from zoo.data.reading.table import read_table
+from zoo.data.sources import DataDir, Source
+from zoo.data.transforms import to_frequency, transform
+from zoo.errors import InputError, require_known
 
 __all__ = ["load"]
 
@@ -39,53 +42,52 @@ _FRENCH_FILES = [
 ]
 
 
-def _demo(data_dir: DataDir) -> Panel:
-    levels, codes = readers.read_fred(sources.BUNDLED_QUARTERLY, "Q")
-    return standardised_panel(levels, codes, _DEMO_BLOCKS, "1960Q1", "2019Q4")
+def _demo(tables: list[pd.DataFrame]) -> Panel:
+    levels = read_table(sources.BUNDLED_QUARTERLY)
+    return make_panel(levels, blocks=_DEMO_BLOCKS, start="1960Q1", end="2019Q4")
 
 
-def _monthly_levels(vintage: str, data_dir: DataDir) -> tuple[pd.DataFrame, dict[str, int]]:
-    """FRED-MD, French's returns and the spreads between them, with their transformation codes."""
-    wanted = [sources.fred_md(vintage), *map(sources.french, _FRENCH_FILES)]
-    fred_path, *french_paths = sources.locate(wanted, data_dir)
-    levels, codes = readers.read_fred(fred_path, "M")
-    levels = pd.concat([levels, *map(readers.read_french, french_paths)], axis=1, sort=True)
+def _monthly_levels(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """FRED-MD, French's returns and the spreads between them."""
+    if "transforms" not in tables[0].attrs:
+        raise InputError("The FRED-MD file has lost its row of transformation codes. Get it again.")
+    levels = pd.concat(tables, axis=1, sort=True)
     for name, pair in _SPREADS.items():
         require_known("series in the data files", pair, levels.columns)
         levels[name] = levels[pair[0]] - levels[pair[1]]
-    return levels.loc[levels.index >= "1959-01"], codes | dict.fromkeys([*_SPREADS, *_RETURNS], 1)
+    levels.attrs = tables[0].attrs
+    return levels.loc["1959-01":].copy()
 
 
-def _ccm30(data_dir: DataDir) -> Panel:
+def _ccm30(tables: list[pd.DataFrame]) -> Panel:
     blocks = {"macro": _CCM_MACRO.split(), "financial": ["S&P 500", "BAA-GS10", *_RETURNS]}
-    return standardised_panel(*_monthly_levels("2016-05", data_dir), blocks, "1960-01", "2014-06")
+    return make_panel(_monthly_levels(tables), blocks=blocks, start="1960-01", end="2014-06")
 
 
-def _dhk(vintage: str, end: str, base: str, absent: list[str], data_dir: DataDir) -> Panel:
+def _dhk(end: str, base: str, absent: list[str], tables: list[pd.DataFrame]) -> Panel:
     """The panel of Davidson, Hou and Koop (2025). `base` is the vintage's monetary base."""
-    (house_path,) = sources.locate([sources.HOUSE_PRICES], data_dir)
-    levels, codes = _monthly_levels(vintage, data_dir)
+    levels = _monthly_levels(tables)
     require_known("series in the data files", ["M1SL", "CPIAUCSL"], levels.columns)
     levels["Real M1"] = levels["M1SL"] / levels["CPIAUCSL"]
-    levels["Real house price"] = readers.read_house_prices(house_path)
     # DTCTHFNM stands in for consumer loans, which FRED-MD lacks.
     money_and_credit = [base, "Real M1", "M2REAL", "DTCTHFNM", "BUSLOANS", "NONREVSL"]
-    codes |= dict.fromkeys(money_and_credit, 6) | {"Real house price": 5}
+    codes = dict.fromkeys(money_and_credit, 6) | {"Real house price": 5}
     unclassified = [
         *("FEDFUNDS", *money_and_credit, "Real house price", "GS10-TB3MS", "TB3SMFFM", "AAAFFM"),
         *("EXSZUSx", "EXUSUKx", "EXCAUSx", "S&P 500", "BAA-GS10"),
     ]
     macro = [name for name in _CCM_MACRO.split() if name not in absent + unclassified]
     blocks = {"macro": macro, "financial": _RETURNS}
-    return standardised_panel(levels, codes, blocks, "1960-01", end, unclassified)
+    return make_panel(
+        levels, blocks=blocks, unclassified=unclassified, transforms=codes, start="1960-01", end=end
+    )
 
 
-def _epu4(data_dir: DataDir) -> Panel:
+def _epu4(tables: list[pd.DataFrame]) -> Panel:
     """The four series of the Markov-switching paper, and its transition variable."""
-    fred_path, epu_path = sources.locate([sources.FRED_QD, sources.HISTORICAL_EPU], data_dir)
-    levels, names = readers.read_fred(fred_path, "Q")[0], ["GDPCTPI", "UNRATE", "FEDFUNDS", "GDPC1"]
-    require_known(f"column of {fred_path}", names, levels.columns)
-    levels = levels[names].assign(EPU=period_means(readers.read_policy_uncertainty(epu_path), "Q"))
+    (levels, epu), names = tables, ["GDPCTPI", "UNRATE", "FEDFUNDS", "GDPC1"]
+    require_known("column of FRED-QD", names, levels.columns)
+    levels = levels[names].assign(EPU=to_frequency(epu.iloc[:, 0], "Q"))
     levels["GDP7"] = 100 * transform(levels["GDPC1"], 5).rolling(7).mean()
     # Inflation stays a rate in the responses, as in the paper.
     levels["Inflation"] = 400 * transform(levels["GDPCTPI"], 5)
@@ -94,14 +96,30 @@ def _epu4(data_dir: DataDir) -> Panel:
     return Panel(frame=frame, exogenous=["GDP7"], levels=levels)
 
 
-_PANELS: dict[str, Callable[[DataDir], Panel]] = {
-    "demo": _demo,
-    "ccm30": _ccm30,
-    "dhk42": partial(_dhk, "2021-12", "2021-10", "BOGMBASE", ["NAPMNOI"]),
-    "dhk43": partial(_dhk, "2016-05", "2016-02", "AMBSL", []),
-    "epu4": _epu4,
+class Recipe(NamedTuple):
+    build: Callable[[list[pd.DataFrame]], Panel]
+    sources: list[Source]
+
+
+def _monthly_sources(vintage: str, *others: Source) -> list[Source]:
+    return [sources.fred_md(vintage), *map(sources.french, _FRENCH_FILES), *others]
+
+
+RECIPES = {
+    "demo": Recipe(_demo, []),
+    "ccm30": Recipe(_ccm30, _monthly_sources("2016-05")),
+    "dhk42": Recipe(
+        partial(_dhk, "2021-10", "BOGMBASE", ["NAPMNOI"]),
+        _monthly_sources("2021-12", sources.HOUSE_PRICES),
+    ),
+    "dhk43": Recipe(
+        partial(_dhk, "2016-02", "AMBSL", []), _monthly_sources("2016-05", sources.HOUSE_PRICES)
+    ),
+    "epu4": Recipe(_epu4, [sources.FRED_QD, sources.HISTORICAL_EPU]),
     **{
-        f"{size}-{measure.lower()}": partial(endogenous_panels.build, size, measure)
+        f"{size}-{measure.lower()}": Recipe(
+            partial(endogenous_panels.build, size, measure), endogenous_panels.needs(size, measure)
+        )
         for size in ("bivariate", "quarterly", "monthly")
         for measure in ("JLN", "VXO")
     },
@@ -113,9 +131,11 @@ def load(name: str, data_dir: DataDir = None) -> Panel:
 
     Those are "ccm30", "dhk42", "dhk43", "epu4", and "bivariate-", "quarterly-" or "monthly-"
     followed by "jln" or "vxo".
-    Files are looked for in `data_dir` or else ZOO_DATA_DIR, then in the user's cache.
+    Files are looked for in `data_dir` or else ZOO_DATA_DIR, then in the user's cache, and then
+    downloaded to that cache.
     """
-    require_known("dataset", [name], _PANELS)
-    panel = _PANELS[name](data_dir)
+    require_known("dataset", [name], RECIPES)
+    build, needed = RECIPES[name]
+    panel = build([read_table(path) for path in sources.locate(needed, data_dir)])
     check_complete(panel.frame)
     return replace(panel, country="US")

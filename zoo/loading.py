@@ -7,6 +7,7 @@ import pandas as pd
 
 from zoo.errors import InputError, require_known
 from zoo.estimated import LikelihoodFit
+from zoo.files import FilePath
 from zoo.fitted import Fit
 from zoo.inference.blocks import Block
 from zoo.inference.chains import Schedule
@@ -17,7 +18,6 @@ from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVA
 from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
-from zoo.report.tables import FilePath
 from zoo.storage import files
 
 _MODELS = {

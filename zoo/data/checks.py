@@ -8,10 +8,31 @@ import pandas as pd
 from zoo.errors import InputError, require_known
 
 _MOST_GAPS = 2000  # their joint draw is cubic in their number
+_MOST_SERIES = 500
+_MOST_REGRESSORS = 5000  # in one equation
+_MOST_LAGGED_VALUES = 500_000_000  # 4 GB
+
+
+def _check_size(dates: int, series: int, lags: int) -> None:
+    sizes = {
+        "series": (series, _MOST_SERIES),
+        "regressors in each equation": (series * lags, _MOST_REGRESSORS),
+        "lagged values": (dates * series * lags, _MOST_LAGGED_VALUES),
+    }
+    for kind, (size, limit) in sizes.items():
+        if size > limit:
+            raise InputError(
+                f"The model has {size:,} {kind}, and the limit is {limit:,}. Use fewer series or "
+                "lags, or a lower frequency."
+            )
 
 
 def checked_columns(
-    frame: pd.DataFrame, names: Sequence[str], min_rows: int, allow_gaps: bool = False
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    min_rows: int,
+    allow_gaps: bool = False,
+    lags: int = 1,
 ) -> pd.DataFrame:
     """The named columns as float64, once they are known to be complete and distinct."""
     require_known("column", names, frame.columns)
@@ -23,8 +44,9 @@ def checked_columns(
             f"Too few rows: the data has {len(frame)} and this model needs at least {min_rows}. "
             "Use a longer sample, fewer lags or fewer series."
         )
-    _check_dates(frame.index)
-    frame = pd.DataFrame({name: _numbers(frame[name]) for name in names})
+    _check_size(len(frame), len(names), lags)
+    check_dates(frame.index)
+    frame = pd.DataFrame({name: numbers(frame[name]) for name in names})
     if allow_gaps:
         _check_gaps(frame)
     check_complete(frame.fillna(0) if allow_gaps else frame)
@@ -51,17 +73,17 @@ def _check_gaps(frame: pd.DataFrame) -> None:
         )
 
 
-def _numbers(column: pd.Series) -> pd.Series:
+def numbers(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "mMc":
         raise InputError(f"Column {column.name!r} holds {column.dtype}, not real numbers. Drop it.")
-    numbers = pd.to_numeric(column, errors="coerce")
-    unread = column[numbers.isna() & column.notna()]
+    values = pd.to_numeric(column, errors="coerce")
+    unread = column[values.isna() & column.notna()]
     if len(unread):
         raise InputError(
             f"Column {column.name!r} holds {unread.iloc[0]!r} at {unread.index[0]}, which is not "
             "a number. Correct it, or leave the column out."
         )
-    return numbers.astype(float)
+    return values.astype(float)
 
 
 def check_complete(frame: pd.DataFrame) -> None:
@@ -79,7 +101,7 @@ def check_complete(frame: pd.DataFrame) -> None:
             )
 
 
-def _check_dates(index: pd.Index) -> None:
+def check_dates(index: pd.Index) -> None:
     if index.has_duplicates:
         raise InputError(f"The row {index[index.duplicated()][0]} is repeated. Keep one of each.")
     if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
@@ -91,7 +113,7 @@ def _check_dates(index: pd.Index) -> None:
     else:
         steps = np.diff(index.year * 12 + index.month)
     # Daily and weekly data (a step of zero months) skip holidays, and are taken as they are.
-    if steps.min() > 0 and (steps > steps.min()).any() and not _is_daily(index):
+    if len(steps) and steps.min() > 0 and (steps > steps.min()).any() and not _is_daily(index):
         gap = int(np.argmax(steps > steps.min()))
         raise InputError(
             f"The dates jump from {index[gap]} to {index[gap + 1]}, so lags would be wrong. "

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from zoo.data.reading.periods import looks_dated, to_periods
 from zoo.errors import InputError
 
 
@@ -40,3 +41,14 @@ def window(index: pd.Index, start: Hashable | None, end: Hashable | None) -> sli
     if first > last:
         raise InputError(f"start, {start!r}, is after end, {end!r}. Swap them.")
     return slice(first, last + 1)
+
+
+def as_periods(index: pd.Index) -> pd.PeriodIndex:
+    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] in "DWMQY":
+        return index
+    labels = list(map(str, index))
+    if not labels or not all(map(looks_dated, labels)):
+        raise InputError(
+            "A table's index must hold its dates. Read it with zoo.read_table, or use set_index."
+        )
+    return to_periods(labels, range(1, len(labels) + 1), None, None)

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from zoo.data import readers, sources
+from zoo.data import sources
 from zoo.data.panel import Panel
-from zoo.data.sources import DataDir
-from zoo.data.transforms import Units, period_means, transform
+from zoo.data.transforms import Units, to_frequency, transform
 from zoo.errors import require_known
 
 _GROWTH = Units(code=5, scale=0.01)  # 100 times the log difference
@@ -36,22 +35,20 @@ _WINDOWS = {
 }
 
 
-def build(size: str, measure: str, data_dir: DataDir) -> Panel:
-    """The larger panels are demeaned, as in the paper."""
-    frequency, is_jln = "M" if size == "monthly" else "Q", measure == "JLN"
-    wanted = [
-        sources.fred_md("2016-05") if frequency == "M" else sources.FRED_QD,
-        sources.uncertainty_index("Macro") if is_jln else sources.fred_md("2017-01"),
+def needs(size: str, measure: str) -> list[sources.Source]:
+    return [
+        sources.fred_md("2016-05") if size == "monthly" else sources.FRED_QD,
+        sources.uncertainty_index("Macro") if measure == "JLN" else sources.fred_md("2017-01"),
     ]
-    series_path, measure_path = sources.locate(wanted, data_dir)
-    levels = readers.read_fred(series_path, frequency)[0]
-    if is_jln:
-        table, column = readers.read_uncertainty_index(measure_path), "h=1"
-    else:
-        table, column = readers.read_fred(measure_path, "M")[0], "VXOCLSx"
-    require_known(f"column of {measure_path}", [column], table.columns)
-    require_known(f"column of {series_path}", _SERIES[size], levels.columns)
-    levels = levels[list(_SERIES[size])].assign(**{measure: period_means(table[column], frequency)})
+
+
+def build(size: str, measure: str, tables: list[pd.DataFrame]) -> Panel:
+    """The larger panels are demeaned, as in the paper."""
+    frequency, column = "M" if size == "monthly" else "Q", "h=1" if measure == "JLN" else "VXOCLSx"
+    levels, table = tables
+    require_known(f"column of the {measure} file", [column], table.columns)
+    require_known("column of the FRED file", _SERIES[size], levels.columns)
+    levels = levels[list(_SERIES[size])].assign(**{measure: to_frequency(table[column], frequency)})
 
     units = _SERIES[size] | {measure: _MEASURES[measure]}
     dates = pd.period_range(*_WINDOWS[frequency, measure], freq=frequency, name="date")

@@ -1,19 +1,18 @@
 """Shocks that other studies have measured, as quarterly series."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from zoo.data import readers, sources
+from zoo.data import sources
+from zoo.data.reading.table import read_table
 from zoo.data.sources import DataDir, Source
-from zoo.data.transforms import period_means
-from zoo.errors import require_known
+from zoo.data.transforms import to_frequency
 
 _RAMEY = "Valerie Ramey's archives at https://econweb.ucsd.edu/~vramey/research/"
 _SOURCES = [
-    Source(
+    sources.direct(
         "shocks/quarterly_tfp.xlsx", "https://www.frbsf.org/wp-content/uploads/quarterly_tfp.xlsx"
     ),
     Source("shocks/Monetarydat.xlsx", _RAMEY),
@@ -30,22 +29,19 @@ def net_oil_price_increase(price: pd.Series) -> pd.Series:
     return (logs - logs.shift().rolling(12).max()).clip(lower=0)
 
 
-def _column(path: Path, read: Callable[[Path], pd.DataFrame], name: str) -> pd.Series:
-    table = read(path)
-    require_known(f"column of {path}", [name], table.columns)
-    return table[name]
+def _column(path: Path, name: str, sheet: str | None = None) -> pd.Series:
+    return read_table(path, columns=[name], sheet=sheet)[name]
 
 
 def load(data_dir: DataDir) -> pd.DataFrame:
     tfp, monetary, spending, taxes, fred = sources.locate(_SOURCES, data_dir)
-    oil = _column(fred, lambda path: readers.read_fred(path, "M")[0], "OILPRICEx")
-    surprises = _column(monetary, readers.read_monetary_shocks, "RRSHOCK")
-    news, output = (_column(spending, readers.read_quarterly, name) for name in ("news", "ngdp"))
+    oil, surprises = _column(fred, "OILPRICEx"), _column(monetary, "RRSHOCK", "Monthlydat6907")
+    news, output = (_column(spending, name) for name in ("news", "ngdp"))
     shocks = {
-        "Productivity (Fernald)": _column(tfp, readers.read_productivity, "dtfp_util"),
+        "Productivity (Fernald)": _column(tfp, "dtfp_util"),
         "Oil (Hamilton)": net_oil_price_increase(oil),
-        "Monetary policy (Romer and Romer)": period_means(surprises, "Q"),
+        "Monetary policy (Romer and Romer)": to_frequency(surprises, "Q"),
         "Military news (Ramey)": news / output.shift(),
-        "Taxes (Mertens and Ravn)": _column(taxes, readers.read_quarterly, "mtr_u"),
+        "Taxes (Mertens and Ravn)": _column(taxes, "mtr_u"),
     }
     return pd.DataFrame(shocks)

@@ -1,12 +1,11 @@
 """A table of transformed series that remembers how it was made."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from zoo.data.transforms import Units, transform, undo
+from zoo.data.transforms import Units, undo
 from zoo.errors import InputError, require_known
 
 
@@ -67,32 +66,6 @@ class Panel:
                     )
             restored[name] = undo(frame[name].to_numpy(), units, earlier)
         return pd.DataFrame(restored, index=frame.index)
-
-
-def standardised_panel(
-    levels: pd.DataFrame,
-    codes: Mapping[str, int],
-    blocks: Mapping[str, Sequence[str]],
-    start: str,
-    end: str,
-    unclassified: Sequence[str] = (),
-) -> Panel:
-    """Transform the blocks' series, cut them to a window, and standardise them within it."""
-    first, *others = blocks.values()
-    names = [*first, *unclassified, *(name for block in others for name in block)]
-    require_known("series in the data files", names, levels.columns)
-    dates = pd.period_range(start, end, freq=pd.PeriodIndex(levels.index).freq, name="date")
-    frame = pd.DataFrame({name: transform(levels[name], codes[name]) for name in names})
-    frame = frame.reindex(dates)
-    centre, scale = frame.mean(), frame.std()
-    return Panel(
-        frame=(frame - centre) / scale,
-        blocks={block: list(members) for block, members in blocks.items()},
-        unclassified=list(unclassified),
-        units={name: Units(codes[name], float(centre[name]), float(scale[name])) for name in names},
-        levels=levels[names],
-        standardised=True,
-    )
 
 
 def as_panel(data: Panel | pd.DataFrame) -> Panel:

@@ -1,66 +1,139 @@
 """The publishers' files that the panels are made from, and where they are looked for."""
 
 import os
+import sys
+import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from platformdirs import user_cache_path
 
+from zoo.data.downloads import Address, Downloader, Unavailable
 from zoo.errors import InputError
 
 DataDir = str | os.PathLike[str] | None
 
 BUNDLED_QUARTERLY = Path(__file__).parent / "bundled" / "us_quarterly.csv"
-_FRED = "https://www.stlouisfed.org/research/economists/mccracken/fred-databases"
+_FRED_PAGE = "https://www.stlouisfed.org/research/economists/mccracken/fred-databases"
+_FRED_FILES = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
+_FORMER_FRED_FILES = "https://files.stlouisfed.org/files/htdocs/fred-md"
 
 
 class Source(NamedTuple):
     path: str  # within a data folder
-    origin: str
+    origin: str  # for a person
+    addresses: tuple[Address, ...] = ()
+    current: str | None = None  # where a download goes, if it is a later release than `path`
+
+
+def direct(path: str, url: str) -> Source:
+    return Source(path, url, (Address(url),))
+
+
+def _fred_vintage(kind: str, vintage: str) -> tuple[Address, ...]:
+    year, month = map(int, vintage.split("-"))
+    member = rf"(FRED-{kind}_)?{year}[-m]0?{month}(-{kind})?\.csv"
+    folder, first = ("monthly", "2015-01") if kind == "md" else ("quarterly", "2018-05")
+    archive = f"historical-vintages-of-fred-{kind}"
+    return (
+        Address(_FRED_PAGE, link=rf"{archive}.*\.zip", member=member),
+        Address(f"{_FRED_FILES}/{archive}-{first}-to-2025-12.zip", member=member),
+        Address(f"{_FORMER_FRED_FILES}/{folder}/{vintage}.csv"),
+    )
 
 
 def fred_md(vintage: str) -> Source:
-    return Source(f"fred_md/{vintage}.csv", f"the FRED-MD historical vintages at {_FRED}")
+    origin = f"the FRED-MD historical vintages at {_FRED_PAGE}"
+    return Source(f"fred_md/{vintage}.csv", origin, _fred_vintage("md", vintage))
+
+
+def current_fred(kind: str) -> Source:
+    folder = "monthly" if kind == "md" else "quarterly"
+    urls = (f"{files}/{folder}/current.csv" for files in (_FRED_FILES, _FORMER_FRED_FILES))
+    return Source(f"fred_{kind}/current.csv", _FRED_PAGE, tuple(map(Address, urls)))
+
+
+def fred_series(name: str) -> Source:
+    if not (name.isascii() and name.replace("_", "").isalnum()):
+        raise InputError(f"{name!r} is not the ID of a FRED series, such as DGS10.")
+    url = f"https://fred.stlouisfed.org/graph/fredgraph.csv?id={name}"
+    return direct(f"fred_series/{name}.csv", url)
 
 
 def french(name: str) -> Source:
-    folder = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp"
-    return Source(f"french/{name}.csv", f"{folder}/{name}_CSV.zip")
+    url = f"https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/{name}_CSV.zip"
+    return Source(f"french/{name}.csv", url, (Address(url, member=r".*\.csv"),))
 
 
 def uncertainty_index(kind: str) -> Source:
     page = "https://www.sydneyludvigson.com/macro-and-financial-uncertainty-indexes"
-    return Source(f"jln_lmn/2018-02/{kind}UncertaintyToCirculate.csv", page)
+    name = f"{kind}UncertaintyToCirculate"
+    address = Address(page, link=r"MacroFinanceUncertainty.*\.zip", member=rf"{name}\.(xlsx|csv)")
+    return Source(f"jln_lmn/2018-02/{name}.csv", page, (address,), f"jln_lmn/current/{name}.xlsx")
 
 
 FRED_QD = Source(
-    "fred_qd/FRED-QD_to_2021Q4.csv", f"a FRED-QD vintage that ends in 2021, at {_FRED}"
+    "fred_qd/FRED-QD_to_2021Q4.csv",
+    f"a FRED-QD vintage that ends in 2021, at {_FRED_PAGE}",
+    _fred_vintage("qd", "2022-03"),
 )
-HISTORICAL_EPU = Source(
+HISTORICAL_EPU = direct(
     "epu/US_Historical_EPU_data.xlsx",
     "https://www.policyuncertainty.com/media/US_Historical_EPU_data.xlsx",
 )
-HOUSE_PRICES = Source("shiller/Fig3-1.xls", "US home prices at https://shillerdata.com/")
+HOUSE_PRICES = Source(
+    "shiller/Fig3-1.xls",
+    "US home prices at https://shillerdata.com/",
+    (
+        Address("https://shillerdata.com/", link=r"Fig3-1[^/]*\.xls"),
+        Address("http://www.econ.yale.edu/~shiller/data/Fig3-1.xls"),
+    ),
+)
 
 
-def locate(sources: list[Source], data_dir: DataDir) -> list[Path]:
-    """Find each file in `data_dir` or else ZOO_DATA_DIR, then in the user's cache."""
+def folders(data_dir: DataDir) -> list[Path]:
+    """In the order of the search. The user's cache is last."""
     chosen = data_dir or os.environ.get("ZOO_DATA_DIR")
-    folders = [Path(chosen).expanduser()] if chosen else []
-    folders.append(user_cache_path("uncertainty-zoo"))
-    found, missing = [], []
-    for source in sources:
-        # French's files end in .CSV or .csv, depending on the release.
-        paths = [folder / source.path for folder in folders]
-        paths = [case for path in paths for case in (path, path.with_suffix(path.suffix.upper()))]
-        if existing := [path for path in paths if path.is_file()]:
-            found.append(existing[0])
-        else:
-            missing.append(f"  {source.path}, from {source.origin}")
+    return [*([Path(chosen).expanduser()] if chosen else []), user_cache_path("uncertainty-zoo")]
+
+
+def find(source: Source, data_dir: DataDir) -> Path | None:
+    names = [source.path, *filter(None, [source.current])]
+    paths = [folder / name for name in names for folder in folders(data_dir)]
+    # French's files end in .CSV or .csv, depending on the release.
+    paths = [case for path in paths for case in (path, path.with_suffix(path.suffix.upper()))]
+    return next(filter(Path.is_file, paths), None)
+
+
+def download(sources: Sequence[Source], folder: Path, advised: Path) -> list[Path]:
+    """Get all that can be got, and then name the rest."""
+    paths, missing = [folder / (s.current or s.path) for s in sources], []
+    with tempfile.TemporaryDirectory() as scratch:
+        downloader = Downloader(Path(scratch))
+        for source, path in zip(sources, paths, strict=True):
+            try:
+                if os.environ.get("ZOO_OFFLINE", "0") not in ("", "0"):
+                    raise Unavailable("ZOO_OFFLINE is set")
+                if not source.addresses:
+                    raise Unavailable("it has no address of its own")
+                print(f"Downloading {path}", file=sys.stderr)
+                downloader.fetch(source.addresses, path)
+            except Unavailable as cause:
+                missing.append(f"  {source.path}, from {source.origin} ({cause})")
     if missing:
         raise InputError(
-            "These data files were not found:\n" + "\n".join(missing) + "\n"
-            f"Put them under {folders[0]}, or name their folder with data_dir= (--data-dir) or "
-            "ZOO_DATA_DIR."
+            "These data files could not be downloaded:\n" + "\n".join(missing) + "\n"
+            f"Get them in a browser and put them under {advised}, or name their folder with "
+            "data_dir= (--data-dir) or ZOO_DATA_DIR."
         )
-    return found
+    return paths
+
+
+def locate(sources: Sequence[Source], data_dir: DataDir) -> list[Path]:
+    """Find each file, or else download it to the user's cache."""
+    searched = folders(data_dir)
+    absent = [source for source in sources if find(source, data_dir) is None]
+    fetched = iter(download(absent, searched[-1], searched[0]))
+    found = [None if source in absent else find(source, data_dir) for source in sources]
+    return [path or next(fetched) for path in found]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from zoo.data.reading.periods import MONTHS_IN
 from zoo.errors import InputError, require_known
 
 # code: (logged, times differenced). Code 7 differences the growth rate x_t / x_{t-1} - 1.
@@ -17,6 +18,14 @@ _CODES = {
     6: (True, 2),
     7: (False, 2),
 }
+_NAMES = ["level", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff"]
+
+
+def code_of(transform: object) -> int:
+    codes: dict[object, int] = {code: code for code in _CODES}
+    codes |= dict(zip(_NAMES, _CODES, strict=True))
+    require_known("transform", [transform], codes)
+    return codes[transform]
 
 
 @dataclass(frozen=True)
@@ -56,10 +65,27 @@ def transform(level: pd.Series, code: int) -> pd.Series:
     return values
 
 
-def period_means(monthly: pd.Series, frequency: str) -> pd.Series:
-    """Over the months ("M") or quarters ("Q") that are complete."""
-    by_period = monthly.groupby(pd.PeriodIndex(monthly.index).asfreq(frequency))
-    return by_period.mean()[by_period.count() == (1 if frequency == "M" else 3)]
+def to_frequency(level: pd.Series, frequency: str, aggregate: str = "mean") -> pd.Series:
+    """Over whole periods only. Daily and weekly data may have holidays within one."""
+    require_known("way to aggregate", [aggregate], ["mean", "last", "sum"])
+    own = level.index.freqstr
+    if own == frequency:
+        return level
+    if frequency[0] not in MONTHS_IN or MONTHS_IN.get(own[0], 0) > MONTHS_IN[frequency[0]]:
+        raise InputError(
+            f"{level.name!r} has the frequency {own!r}, which cannot be turned into {frequency!r}. "
+            "Choose a lower frequency=, or leave the series out."
+        )
+    periods = level.index.asfreq(frequency)
+    groups = level.groupby(periods)
+    if own[0] in MONTHS_IN:
+        is_whole = groups.count() == MONTHS_IN[frequency[0]] // MONTHS_IN[own[0]]
+    else:
+        days = pd.Series(level.index.asfreq("D").asi8, level.index).where(level.notna())
+        seen, slack = days.groupby(periods), 4 if own == "D" else 6
+        first, last = (seen.min().index.asfreq("D", how).asi8 for how in ("start", "end"))
+        is_whole = (seen.min() <= first + slack) & (seen.max() >= last - slack)
+    return groups.agg(aggregate).where(is_whole)
 
 
 def undo(values: np.ndarray, units: Units, earlier: np.ndarray) -> np.ndarray:

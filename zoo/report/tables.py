@@ -1,34 +1,13 @@
 """Tables as CSV files that are safe to open in a spreadsheet."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from zoo.errors import InputError
-
-FilePath = str | os.PathLike[str]
+from zoo.files import FilePath, replacing
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
-
-
-@contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """A file to write to, which takes the place of `path` only once it is whole."""
-    final = Path(path).expanduser()
-    draft = final.parent / f".{final.name}.{os.getpid()}.part"
-    try:
-        draft.touch()
-        try:
-            yield draft
-            draft.replace(final)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {final}: {error.strerror}. Choose another path.") from error
 
 
 def _as_text(cell: object) -> object:

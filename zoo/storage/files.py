@@ -15,7 +15,7 @@ from zoo.data.dates import date_labels
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
 from zoo.errors import InputError
-from zoo.report.tables import FilePath, replacing
+from zoo.files import FilePath, replacing
 from zoo.storage.encoding import decode, decode_index, encode_checked, encode_index
 
 FORMAT = 1

@@ -7,7 +7,8 @@ import pandas as pd
 from zoo import datasets
 from zoo.analysis.results import credible_band
 from zoo.analysis.shocks import Shocks
-from zoo.data import outside_shocks, readers, sources
+from zoo.data import outside_shocks, sources
+from zoo.data.reading.table import read_table
 from zoo.errors import InputError, require_known
 from zoo.fitted import Fit
 from zoo.fitting import fit
@@ -37,7 +38,7 @@ def outside_indexes(data_dir: Path | None) -> pd.DataFrame:
     paths = sources.locate([*map(sources.uncertainty_index, ("Macro", "Financial"))], data_dir)
     indexes = {}
     for name, path in zip(("JLN", "LMN"), paths, strict=True):
-        horizons = readers.read_uncertainty_index(path)
+        horizons = read_table(path)
         require_known(f"column of {path}", ["h=1"], horizons.columns)
         indexes[name] = horizons["h=1"].to_timestamp()
     return pd.DataFrame(indexes)

@@ -13,8 +13,8 @@ import xarray as xr
 from zoo.analysis.checks import PredictiveCheck, simulated_statistics
 from zoo.analysis.results import report_overflow
 from zoo.errors import require_count
+from zoo.files import FilePath
 from zoo.models.base import Model, kept_sites
-from zoo.report.tables import FilePath
 from zoo.storage import files
 from zoo.verbs.structural import StructuralVerbs
 

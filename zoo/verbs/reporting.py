@@ -11,9 +11,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from zoo.errors import InputError, NotApplicable
+from zoo.files import FilePath, replacing
 from zoo.report import page, plots
 from zoo.report.page import Picture, Section
-from zoo.report.tables import FilePath, replacing
 
 _HORIZONS = {"months": (48, 12), "quarters": (16, 8), "years": (8, 4)}  # of responses, forecasts
 _MOST_SHOCKS = 8

@@ -92,7 +92,7 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
         names = [*(name for name in listed if name != self.uncertainty), self.uncertainty]
         # With diffuse priors, each equation needs more dates than it has coefficients.
         rows = self.lags + (self.lags + 1) * len(names) + 10
-        frame = checked_columns(panel.frame, names, rows, self.missing)
+        frame = checked_columns(panel.frame, names, rows, self.missing, self.lags)
         for date in frame.index[frame[self.uncertainty].isna()]:
             raise InputError(
                 f"{self.uncertainty!r} is missing at {date}. It scales every variance, so only "

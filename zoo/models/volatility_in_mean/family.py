@@ -99,7 +99,9 @@ class VolatilityInMean(IrregularDataModel):
         spec = self._spec
         # After the lags: enough dates for each series' autoregression and for a full covariance.
         dates = max(spec.lags, spec.variables, spec.memory) + 10
-        frame = checked_columns(panel.frame, self._variables, spec.lags + dates, self.missing)
+        frame = checked_columns(
+            panel.frame, self._variables, spec.lags + dates, self.missing, spec.lags
+        )
         check_regression(filled(frame), spec.lags, spec.intercept)
         return frame
 

@@ -1,0 +1,154 @@
+"""From tables of levels to a Panel."""
+
+import os
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from zoo.data.checks import check_dates, numbers
+from zoo.data.dates import as_periods, window
+from zoo.data.panel import Panel
+from zoo.data.reading.table import read_table
+from zoo.data.transforms import Units, code_of, to_frequency, transform
+from zoo.errors import InputError, as_names, require_flag, require_known
+
+Table = pd.DataFrame | pd.Series | str | os.PathLike[str]
+
+_FREQUENCIES = "DWMQY"
+# FRED-MD and FRED-QD replaced the first of each pair with the second.
+_RENAMED = [
+    ("PPIFGS", "WPSFD49207"),
+    ("PPIFCG", "WPSFD49502"),
+    ("PPIITM", "WPSID61"),
+    ("PPICRM", "WPSID62"),
+    ("AMBSL", "BOGMBASE"),
+    ("VXOCLSx", "VIXCLSx"),
+    ("TWEXMMTH", "TWEXAFEGSMTHx"),
+    ("CUUR0000SAD", "CUSR0000SAD"),
+    ("CUUR0000SA0L2", "CUSR0000SA0L2"),
+]
+_OTHER_NAME = dict(_RENAMED) | {new: old for old, new in _RENAMED}
+
+
+def _frames(tables: Table | Sequence[Table]) -> Iterator[pd.DataFrame]:
+    for table in tables if isinstance(tables, list | tuple) else [tables]:
+        table = read_table(table) if isinstance(table, str | os.PathLike) else table
+        if not isinstance(table, pd.DataFrame | pd.Series):
+            raise InputError(f"A table must be a DataFrame or a path, not {type(table).__name__}.")
+        frame = pd.DataFrame(table).set_axis(as_periods(table.index)).sort_index()
+        check_dates(frame.index)
+        frame.attrs = table.attrs
+        yield frame
+
+
+def _pick(name: str, frames: list[pd.DataFrame]) -> tuple[pd.Series, int]:
+    """A column, and the code that its file gives it."""
+    available, stored = [column for frame in frames for column in frame.columns], name
+    if name not in available and _OTHER_NAME.get(name) in available:
+        stored = _OTHER_NAME[name]
+        warnings.warn(f"This vintage has {stored!r} in place of {name!r}.", stacklevel=4)
+    require_known("series", [stored], available)
+    if available.count(stored) > 1:
+        raise InputError(f"{stored!r} is in the tables more than once. Rename or drop the extras.")
+    (frame,) = [frame for frame in frames if stored in frame.columns]
+    return numbers(frame[stored]).rename(name), frame.attrs.get("transforms", {}).get(stored, 1)
+
+
+def _by_series(argument: str, choice: object, names: Sequence[str]) -> dict[str, object]:
+    if not isinstance(choice, Mapping):
+        return {} if choice is None else dict.fromkeys(names, choice)
+    require_known(f"series in {argument}", choice, names)
+    return dict(choice)
+
+
+def _transformed(
+    levels: pd.DataFrame, units: dict[str, Units], start: Hashable, end: Hashable
+) -> pd.DataFrame:
+    span, columns = window(levels.index, start, end), {}
+    for name, own in units.items():
+        # Only these rows, since a value outside the sample may have no log.
+        needed = levels[name].iloc[max(span.start - own.differences, 0) : span.stop]
+        columns[name] = transform(needed, own.code).reindex(levels.index[span])
+    frame = pd.DataFrame(columns)
+    complete = frame.dropna().index
+    if not len(complete):
+        spans = {n: f"{c.first_valid_index()} to {c.last_valid_index()}" for n, c in levels.items()}
+        raise InputError(f"No date of the sample has all the series. Leave some out: {spans}.")
+    return frame.loc[complete[0] if start is None else None : complete[-1] if end is None else None]
+
+
+def make_panel(
+    tables: Table | Sequence[Table],
+    series: Sequence[str] | None = None,
+    *,
+    blocks: Mapping[str, Sequence[str]] | None = None,
+    unclassified: Sequence[str] = (),
+    exogenous: Sequence[str] = (),
+    transforms: Mapping[str, int | str] | int | str | None = None,
+    frequency: str | None = None,
+    aggregate: Mapping[str, str] | str = "mean",
+    start: Hashable = None,
+    end: Hashable = None,
+    standardise: bool = True,
+    country: str | None = None,
+) -> Panel:
+    """Bring series to one frequency, transform them, cut them to a sample, and standardise them.
+
+    Args:
+        tables: A file or a dated DataFrame, or a list of them.
+        series: Columns to take besides those in the next three arguments; with none named, all.
+        blocks: Each factor's name and its columns.
+        unclassified: Columns whose block is to be estimated.
+        exogenous: Columns that a model leaves out unless it names them.
+        transforms: A name such as "log-diff", or FRED's code, for all or by series. The default is
+            a FRED file's own code, and otherwise the level.
+        frequency: "M", "Q" or "Y"; by default, the lowest among the series.
+        aggregate: "mean", "last" or "sum" over each whole period, for all or by series.
+        start: The first date; by default, the first on which every series has a value.
+        end: The last date, likewise.
+        standardise: If false, log differences are in percent and the rest as they are.
+        country: "US" makes reports shade the NBER's recessions.
+    """
+    require_flag("standardise", standardise)
+    require_known("frequency", [frequency], [None, *"MQY"])
+    if not isinstance(blocks := {} if blocks is None else blocks, Mapping):
+        raise InputError('blocks must map names to columns, such as {"macro": ["GDP", "CPI"]}.')
+    frames = list(_frames(tables))
+    members = [list(as_names(f"block {name!r}", block)) for name, block in blocks.items()]
+    others = {"series": () if series is None else series, "unclassified": unclassified}
+    lists = [as_names(*item) for item in (others | {"exogenous": exogenous}).items()]
+    if series is None and not (members or unclassified):
+        lists[0] = tuple(column for frame in frames for column in frame.columns)
+    ordered = [lists[0], *members[:1], lists[1], *members[1:], lists[2]]
+    if not (names := list(dict.fromkeys(name for group in ordered for name in group))):
+        raise InputError("There are no series. Give a table, and name at least one column.")
+
+    picked = {name: _pick(name, frames) for name in names}
+    own = [level.index.freqstr for level, _ in picked.values()]
+    frequency = frequency or max(own, key=lambda code: _FREQUENCIES.index(code[0]))
+    ways = _by_series("aggregate", aggregate, names)
+    columns = [to_frequency(picked[n][0], frequency, str(ways.get(n, "mean"))) for n in names]
+    levels = pd.concat(columns, axis=1, sort=True).rename_axis("date")
+    levels.attrs = {}
+    codes = {n: code for n, (_, code) in picked.items()} | _by_series(
+        "transforms", transforms, names
+    )
+    units = {name: Units(code_of(code)) for name, code in codes.items()}
+    frame = _transformed(levels, units, start, end)
+    for name, column in frame.items():
+        if standardise and column.std() > 0:
+            units[name] = replace(units[name], centre=column.mean(), scale=column.std())
+        elif units[name].code >= 5:
+            units[name] = replace(units[name], scale=0.01)
+    return Panel(
+        frame=pd.DataFrame({n: (frame[n] - u.centre) / u.scale for n, u in units.items()}),
+        blocks=dict(zip(blocks, members, strict=True)),
+        unclassified=list(lists[1]),
+        exogenous=list(lists[2]),
+        units=units,
+        levels=levels,
+        standardised=standardise,
+        country=country,
+    )

@@ -4,7 +4,7 @@ A matrix Q is stored by columns from the diagonal down: ``bands[i, d] = Q[i + d,
 shape (size, bandwidth + 1), with zeros where ``i + d`` falls outside the matrix.
 
 The scan bodies are elementwise on one small array. On a CPU that is several times quicker
-than a LAPACK call on each block.
+than a LAPACK call on each block. Accelerators use `banded_parallel` instead.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from kernels import banded_parallel, scans
 
 
 def _advance(window: Array) -> Array:
@@ -36,6 +38,8 @@ class BandedCholesky(NamedTuple):
             value = row[0] - owed[0]
             return _advance(owed) + row[1:] * value, value
 
+        if scans.is_parallel():
+            return banded_parallel.solve(self.bands, vector, transposed=False)
         diagonal = self.bands[:, 0]
         rows = jnp.column_stack([vector, self.bands[:, 1:] / diagonal[:, None]])
         return jax.lax.scan(eliminate, jnp.zeros_like(rows[0, 1:]), rows)[1] / diagonal
@@ -45,6 +49,8 @@ class BandedCholesky(NamedTuple):
             value = row[0] - sum(row[d + 1] * later[d] for d in range(len(later)))
             return jnp.concatenate([value[None], later[:-1]]), value
 
+        if scans.is_parallel():
+            return banded_parallel.solve(self.bands, vector, transposed=True)
         rows = jnp.column_stack([vector, self.bands[:, 1:]]) / self.bands[:, :1]
         return jax.lax.scan(substitute, jnp.zeros_like(rows[0, 1:]), rows, reverse=True)[1]
 
@@ -54,6 +60,8 @@ class BandedCholesky(NamedTuple):
 
 def cholesky(bands: Array) -> BandedCholesky:
     """Factor a matrix of bandwidth one or more. One that is not positive definite gives NaN."""
+    if scans.is_parallel():
+        return BandedCholesky(banded_parallel.cholesky(bands))
     width = bands.shape[1]
     partner = np.arange(1, width)[:, None] + np.arange(width)
 

@@ -1,5 +1,6 @@
 """Gaussians in information form, over any Cholesky factor of the precision."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -11,12 +12,22 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
-# On a CPU, jaxlib 0.10 hands a *batched* LAPACK call to XLA's thread pool and waits for it from
-# inside that pool. Chains that do so at once leave no thread to do the work, and hang for good.
-# So under vmap these become loops of single calls.
-_cholesky = sequential_vmap(partial(jnp.linalg.cholesky, symmetrize_input=False))
-_solve_lower = sequential_vmap(partial(solve_triangular, lower=True))
-_solve_upper = sequential_vmap(partial(solve_triangular, lower=True, trans="T"))
+from kernels import scans
+
+
+def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Under vmap, a loop of single calls.
+
+    On a CPU, jaxlib 0.10 hands a batched LAPACK call to XLA's thread pool and waits for it from
+    inside that pool. Chains that do so at once leave no thread to do the work, and hang for good.
+    """
+    looped = sequential_vmap(function)
+    return lambda *arrays: (function if scans.is_parallel() else looped)(*arrays)
+
+
+_cholesky = _unbatched_on_cpu(partial(jnp.linalg.cholesky, symmetrize_input=False))
+_solve_lower = _unbatched_on_cpu(partial(solve_triangular, lower=True))
+_solve_upper = _unbatched_on_cpu(partial(solve_triangular, lower=True, trans="T"))
 
 
 class Cholesky(Protocol):

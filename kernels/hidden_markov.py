@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import logsumexp
 
-from kernels import conjugate
+from kernels import conjugate, scans
 
 
 def path_logdensity(path: Array, log_initial: Array, log_transition: Array) -> Array:
@@ -39,6 +39,11 @@ class Filtered(NamedTuple):
         # A choice for every possible successor, so that the loop is only a look-up.
         choices = jnp.argmax(self._backward_weights() + noise[:-1, :, None], axis=1)
         last = jnp.argmax(self.log_probabilities[-1] + noise[-1])
+        if scans.is_parallel():
+            follow = jax.vmap(lambda later, row: row[later])
+            return jnp.append(
+                jax.lax.associative_scan(follow, choices, reverse=True)[:, last], last
+            )
         _, earlier = jax.lax.scan(lambda state, row: (row[state],) * 2, last, choices, reverse=True)
         return jnp.append(earlier, last)
 
@@ -60,6 +65,16 @@ class Filtered(NamedTuple):
         return self.log_probabilities[-1, path[-1]] + steps.sum()
 
 
+def _joint_in_parallel(first: Array, steps: Array) -> Array:
+    """The log density of each date's state together with the data up to it."""
+
+    def multiply(earlier: Array, later: Array) -> Array:
+        return logsumexp(earlier[..., None] + later[:, None], axis=2)
+
+    start = jnp.broadcast_to(first, (1, *steps.shape[1:]))
+    return jax.lax.associative_scan(multiply, jnp.concatenate([start, steps]))[:, 0]
+
+
 def forward_filter(log_initial: Array, log_transition: Array, log_likelihoods: Array) -> Filtered:
     """`log_likelihoods` is (dates, states); `log_transition` is (from, to) or has one such
     matrix for each date after the first."""
@@ -72,11 +87,16 @@ def forward_filter(log_initial: Array, log_transition: Array, log_likelihoods: A
         return joint, joint
 
     first = log_initial + log_likelihoods[0]
-    _, later = jax.lax.scan(advance, first, log_transition + log_likelihoods[1:, None])
-    joint = jnp.concatenate([first[None], later])
+    steps = log_transition + log_likelihoods[1:, None]
+    if scans.is_parallel():
+        # Taken out first, or single precision would lose the differences between the states.
+        removed = steps.max(axis=(1, 2), keepdims=True)
+        joint = _joint_in_parallel(first, steps - removed)
+    else:
+        joint = jnp.concatenate([first[None], jax.lax.scan(advance, first, steps)[1]])
+        removed = joint[:-1].max(axis=1)
     totals = logsumexp(joint, axis=1)
-    log_evidence = joint[:-1].max(axis=1).sum() + totals[-1]
-    return Filtered(joint - totals[:, None], log_transition, log_evidence)
+    return Filtered(joint - totals[:, None], log_transition, removed.sum() + totals[-1])
 
 
 def transition_counts(path: Array, states: int) -> Array:

@@ -3,8 +3,8 @@
 import jax
 import tiny
 
-from zoo.fitting import choose_plan
 from zoo.inference.blocks import Exact
+from zoo.jobs import choose_plan
 
 log_density = jax.jit(lambda target, position: target.log_density(position))
 

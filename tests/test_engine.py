@@ -16,6 +16,7 @@ import xarray as xr
 import zoo
 from zoo.inference import chains
 from zoo.inference.blocks import Block, Step
+from zoo.inference.hardware import Hardware
 from zoo.inference.target import Target
 
 pytestmark = pytest.mark.xdist_group("small fits")
@@ -42,7 +43,7 @@ def test_draws_are_float64_and_the_callers_mode_is_left_alone():
 
 def test_the_seed_alone_decides_the_draws(monkeypatch):
     first = run(seed=3).posterior
-    monkeypatch.setattr(chains, "_CHUNK_SECONDS", 0.0)  # a draw at a time
+    monkeypatch.setattr(chains, "_ROUND_SECONDS", 0.0)  # a draw at a time
     xr.testing.assert_identical(first, run(seed=3).posterior)
     xr.testing.assert_identical(first, run(seed=3, chains=3).posterior.isel(chain=[0, 1]))
     assert (first["factors"] != run(seed=4).posterior["factors"]).all()
@@ -111,14 +112,14 @@ def two_scales(spec, data, priors):
 
 
 def test_the_nuts_block_learns_its_scales_in_warm_up(float64):
-    run = chains.run_chains(
+    run = chains.Chains(
         zoo.Plan([zoo.NUTS(["wide", "narrow"])]),
         Target(two_scales, None, None, {}),
         lambda chain, rng: jax.device_put({"wide": rng.normal(), "narrow": rng.uniform(0.5, 2)}),
         chains.Schedule(warmup=500, draws=3000, thin=1, chains=2, seed=0),
         keep=("narrow", "wide"),
-        progress=False,
-    )
+        hardware=Hardware(),
+    ).run()
     scales = run.draws["wide"].std(), np.log(run.draws["narrow"]).std()
     np.testing.assert_allclose(scales, [100, 0.01], rtol=0.07)
     assert run.stats["nuts wide+narrow: steps"].mean() < 10  # thousands with a unit mass

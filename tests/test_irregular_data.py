@@ -14,7 +14,7 @@ from joint_density import case_of, exact_changes, mismatches
 from numpy.testing import assert_allclose
 
 import zoo
-from zoo.fitting import choose_plan
+from zoo.jobs import choose_plan
 from zoo.models.endogenous import outlier_blocks, ridge
 from zoo.models.endogenous import volatility_blocks as endogenous_volatility
 from zoo.models.volatility_in_mean import definition, factor_path, volatility_blocks

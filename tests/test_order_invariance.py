@@ -18,8 +18,8 @@ from scipy.special import logsumexp
 
 import zoo
 from zoo.analysis.identification import identification
-from zoo.inference.chains import Schedule
 from zoo.inference.nuts import NumPyroNUTS
+from zoo.inference.schedule import Schedule
 from zoo.priors.symmetric_impact import symmetric_impact, symmetric_root
 from zoo.priors.typical_errors import typical_error_covariance
 from zoo.studies import order_invariant_simulation as simulation

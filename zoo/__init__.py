@@ -1,6 +1,7 @@
 """Vector autoregressions that measure uncertainty and its effects, on JAX."""
 
 from zoo import datasets
+from zoo.analysis.overlay import overlay
 from zoo.data.building import make_panel
 from zoo.data.panel import Panel
 from zoo.data.reading.table import read_table
@@ -10,6 +11,7 @@ from zoo.estimated import LikelihoodFit
 from zoo.estimating import likelihood_ratio, maximum_likelihood
 from zoo.fitted import Fit
 from zoo.fitting import fit, make_plan, prior_predictive_check
+from zoo.inference.foreign import BlackJAX
 from zoo.inference.nuts import NUTS
 from zoo.inference.plan import Plan
 from zoo.loading import load
@@ -19,22 +21,28 @@ from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.models.volatility_in_mean.factor_blocks import ParticleGibbs
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
+from zoo.priors.shrinkage import Horseshoe, Minnesota, NormalGamma
 from zoo.studies.exogeneity import exogeneity
 from zoo.studies.forecast_comparison import compare_forecasts
 from zoo.studies.lag_selection import select_lags
 from zoo.studies.monte_carlo import monte_carlo
 from zoo.studies.orderings import orderings
+from zoo.studies.prior_grid import prior_grid
 
 __all__ = [
     "NUTS",
+    "BlackJAX",
     "CommonVolatilityVAR",
     "ConvergenceWarning",
     "DisasterRBC",
     "EndogenousUncertaintyVAR",
     "Fit",
+    "Horseshoe",
     "InputError",
     "LikelihoodFit",
     "MarkovSwitchingSVAR",
+    "Minnesota",
+    "NormalGamma",
     "OrderInvariantVAR",
     "Panel",
     "ParticleGibbs",
@@ -53,6 +61,8 @@ __all__ = [
     "maximum_likelihood",
     "monte_carlo",
     "orderings",
+    "overlay",
+    "prior_grid",
     "prior_predictive_check",
     "read_table",
     "select_lags",

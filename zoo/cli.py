@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverError
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.loading import load
 from zoo.studies import (
     common_volatility,

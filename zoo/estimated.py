@@ -1,11 +1,9 @@
 """A maximum of a likelihood, with its standard errors and its bootstrap."""
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +11,20 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import ConvergenceWarning, SamplingError, as_names, require_count, require_known
-from zoo.inference.chains import one_blas_thread, progress_bar
 from zoo.inference.diagnostics import element_labels
 from zoo.inference.likelihood import Likelihood, Optimum, SearchDiagnosis, Sites
+from zoo.inference.workers import map_tasks, progress_bar
+from zoo.storage.runs import Parts
 from zoo.verbs.base import Verbs
 
 _TOLERATED_FAILURES = 0.05  # of bootstrap replicates
+_BATCH = 10  # replicates in one task
+
+
+def _replicates(
+    likelihood: Likelihood, sites: Sites, method: str, seed: int, indexes: range
+) -> list[Sites | None]:
+    return [likelihood.replicate(sites, method, np.random.default_rng([seed, i])) for i in indexes]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,26 +97,26 @@ class LikelihoodFit(Verbs):
         method: str | None = None,
         seed: int = 0,
         progress: bool = True,
+        executor: Any = None,
     ) -> "LikelihoodFit":
-        """The same fit, with bands on its results. Each model's page lists its methods."""
+        """The same fit, with bands on its results. Each model's page lists its methods.
+
+        `executor` is a concurrent.futures.Executor or Dask's Client, and changes no result.
+        """
         require_count("replicates", replicates, 2)
         require_count("seed", seed, 0)
         chosen = next(iter(self.likelihood.bootstraps)) if method is None else method
         require_known("bootstrap method", [chosen], self.likelihood.bootstraps)
 
-        def replicate(index: int) -> Sites | None:
-            rng = np.random.default_rng([seed, index])
-            sites = self.likelihood.replicate(self.optimum.sites, chosen, rng)
-            report(1)
-            return sites
-
-        with (
-            progress_bar(replicates, progress, "Bootstrapping") as report,
-            one_blas_thread(),
-            ThreadPoolExecutor(os.cpu_count()) as pool,
-        ):
-            # The first runs alone, or every thread would compile its own copy.
-            outcomes = [replicate(0), *pool.map(replicate, range(1, replicates))]
+        replicate = partial(_replicates, self.likelihood, self.optimum.sites, chosen, seed)
+        batches = [
+            range(replicates)[first : first + _BATCH] for first in range(0, replicates, _BATCH)
+        ]
+        outcomes: list[Sites | None] = []
+        with progress_bar(replicates, progress, "Bootstrapping") as report:
+            for batch in map_tasks(replicate, batches, executor):
+                outcomes += batch
+                report(len(batch))
         found = [sites for sites in outcomes if sites is not None]
         notes = [caveat] if (caveat := self.likelihood.bootstraps[chosen]) else []
         if failures := replicates - len(found):
@@ -122,7 +128,7 @@ class LikelihoodFit(Verbs):
                 warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
         return replace(self, replicates=self._labelled(found), bootstrap_notes=tuple(notes))
 
-    def _contents(self) -> tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]:
+    def _contents(self) -> Parts:
         optimum = self.optimum._asdict()
         sites, starts = list(optimum.pop("sites")), optimum.pop("starts").to_dict("list")
         details = {"optimum": optimum, "sites": sites, "starts": starts}

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from zoo.data.panel import Panel
 from zoo.errors import ConvergenceWarning, InputError, require_count
 from zoo.estimated import LikelihoodFit
-from zoo.fitting import checked_panel
+from zoo.jobs import checked_panel
 from zoo.models.base import Model
 
 

@@ -1,134 +1,199 @@
-"""A sample from a posterior, and whether it can be trusted."""
+"""A Fit, and the ways to go on from one: more draws, or other priors."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from zoo.analysis.batches import OVERFLOW
-from zoo.errors import as_names, require_known
-from zoo.inference.chains import Schedule
-from zoo.inference.diagnostics import Diagnosis, mixing_table
-from zoo.inference.export import to_arviz
+from zoo.checkpoints import Checkpoint
+from zoo.errors import ConvergenceWarning, InputError, require_count
+from zoo.files import FilePath
+from zoo.inference.chains import Interrupted, Run
+from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
-from zoo.models.base import SwitchingModel
-from zoo.verbs.base import Verbs
+from zoo.inference.schedule import Schedule
+from zoo.inference.snapshots import Snapshot
+from zoo.inference.warmup import last_stage
+from zoo.jobs import Job, aligned, labelled
+from zoo.models.base import kept_sites
+from zoo.priors.sites import Prior
+from zoo.storage.fingerprints import fingerprint
+from zoo.storage.runs import Parts, Recipe, arrays_of, sampled_parts
+from zoo.verbs import priors as prior_verbs
+from zoo.verbs.sampled import SampledVerbs
 
-_REPORTED_HORIZONS = {"quarters": [0, 2, 4, 8], "years": [0, 1, 2]}
-_MONTHLY_HORIZONS = [0, 6, 12, 24]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Verbs):
+class Fit(SampledVerbs):
     """What `zoo.fit` returns."""
 
-    plan: Plan
-    posterior: xr.Dataset
-    sample_stats: xr.Dataset
-    seconds: dict[str, float]
     schedule: Schedule | None = None
+    recipe: Recipe = field(default_factory=Recipe)
+    snapshot: Snapshot | None = None
 
-    def __repr__(self) -> str:
-        sizes = self.posterior.sizes
-        return (
-            f"<Fit of {type(self.model).__name__}: {sizes['chain']} chains of {sizes['draw']} "
-            f"draws. {self.diagnose(parameters=False).verdict}>"
+    @classmethod
+    def of(cls, job: Job, run: Run) -> "Fit":
+        draws = aligned(job.model, job.panel, run.draws, job.keep)
+        posterior, sample_stats = labelled(job.model, job.panel, draws, run.stats)
+        return cls(
+            model=job.model,
+            data=job.panel,
+            plan=job.plan,
+            posterior=posterior,
+            sample_stats=sample_stats,
+            seconds=run.seconds,
+            schedule=replace(job.schedule, draws=run.length),
+            recipe=Recipe(job.sampler, job.hardware.precision),
+            snapshot=run.snapshot,
         )
 
     @property
-    def _draws(self) -> xr.Dataset:
-        return self.posterior
-
-    def summary(self, sites: Iterable[str] | None = None) -> pd.DataFrame:
-        """Moments, quantiles, bulk ESS and R-hat; by default of every site but the dated paths."""
-        if sites is None:
-            undated = [str(s) for s, draws in self.posterior.items() if "date" not in draws.dims]
-            sites = undated or map(str, self.posterior)
-        sites = as_names("sites", sites)
-        require_known("site", sites, self.posterior)
-        return mixing_table(
-            {site: self.posterior[site] for site in sites}, moments=True, constants=True
-        )
-
-    def diagnose(self, *, parameters: bool = True) -> Diagnosis:
-        """Judge the quantities that users read, and find the worst raw parameter."""
-        return Diagnosis(
-            reported=self._reported_mixing,
-            parameters=self._parameter_mixing if parameters else mixing_table({}),
-            chains=self.posterior.sizes["chain"],
-            seconds=sum(self.seconds.values()),
-            problems=self._problems,
-            notes=(*self._notes(), *(self._explosive_notes() if parameters else ())),
-        )
-
-    def to_arviz(self) -> Any:
-        """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
-        return to_arviz(posterior=self.posterior, sample_stats=self.sample_stats)
-
-    def _contents(self) -> tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]:
-        plan = [{"name": b.name, "method": b.method, "owns": b.owns} for b in self.plan.blocks]
-        schedule = self.schedule and asdict(self.schedule)
-        details = {"plan": plan, "seconds": self.seconds, "schedule": schedule}
-        return self.posterior, {"sample_stats": self.sample_stats}, details
-
-    def _has(self, sites: tuple[str, ...]) -> bool:
-        return all(site in self.posterior for site in sites)
-
-    @cached_property
-    def _regime_probabilities(self) -> xr.DataArray | None:
-        model, frame = self.model, self.data.frame
-        is_known = isinstance(model, SwitchingModel) and self._has(model.regime_sites(frame))
-        return self.regimes().draws if is_known else None
+    def priors(self) -> prior_verbs.Priors:
+        """By site. Print it for a table."""
+        return prior_verbs.Priors(self.model, self.data.frame)
 
     @property
-    def _problems(self) -> tuple[str, ...]:
-        if (probabilities := self._regime_probabilities) is None:
-            return ()
-        return tuple(self._switching.regime_problems(probabilities, self.data.frame))
+    def pareto_k(self) -> float | None:
+        """The diagnostic of a preview."""
+        return self.recipe.pareto_k
 
-    @cached_property
-    def _reported_mixing(self) -> pd.DataFrame:
-        quantities = {}
-        if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
-            quantities["uncertainty"] = self.uncertainty().draws
-        if self._has(self.model.response_sites(self.data.frame)):
-            horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
-            responses = self._responses(self.posterior, horizons[-1]).sel(horizon=horizons)
-            # An explosive draw is no failure to mix: it takes the highest rank.
-            quantities["response"] = responses.fillna(OVERFLOW)
-        if "classification" in self.posterior:
-            # The last block's probability follows from the others.
-            quantities["classification"] = self.classification().draws.isel(factor=slice(-1))
-        if self._regime_probabilities is not None:
-            quantities["regime"] = self._regime_probabilities.isel(regime=slice(-1))
-        quantities |= {s: self.posterior[s] for s in self.model.reported_sites if self._has((s,))}
-        return mixing_table(quantities, moments=True)
+    def plot_prior(self, site: str, elements: Sequence[str] | None = None) -> "Figure":
+        """Against the posterior. `elements` are labelled as in `summary`."""
+        return prior_verbs.plot_prior(self.model, self.data.frame, self.posterior, site, elements)
 
-    @cached_property
-    def _parameter_mixing(self) -> pd.DataFrame:
-        return mixing_table({str(site): draws for site, draws in self.posterior.items()})
+    def _last_state(self) -> tuple[Schedule, Snapshot]:
+        """A fit of format 1 has only its last draws, and so warms up again with a new seed."""
+        if self.schedule is None:
+            raise InputError("This fit was not made by zoo.fit, so it has no chains to go on.")
+        if self.snapshot is not None:
+            return self.schedule, self.snapshot
+        return self.schedule.for_run(0), Snapshot(0, arrays_of(self.posterior.isel(draw=-1)), {})
+
+    def _kept(self) -> list[str] | None:
+        sites = list(map(str, self.posterior))
+        return None if set(sites) == set(self.plan.sites) else sites
+
+    def extend(
+        self,
+        draws: int = 1000,
+        *,
+        sampler: Plan | None = None,
+        checkpoint: FilePath | None = None,
+        devices: Sequence[Any] | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """A new fit with so many more draws in each chain: those that a longer run would have had.
+
+        `sampler` is needed only for a loaded fit whose plan was your own.
+        """
+        require_count("draws", draws, 1)
+        if self.pareto_k is not None:
+            raise InputError("A preview has no chains of its own. Use refit.")
+        (schedule, snapshot), hardware = (
+            self._last_state(),
+            Hardware(self.recipe.precision, devices),
+        )
+        schedule = replace(schedule, draws=schedule.draws + draws)
+        sampler_used = sampler or self.recipe.sampler or self.plan
+        job = Job.of(self.model, self.data, schedule, sampler_used, self._kept(), hardware)
+        so_far = kept_sites(self.posterior, job.stored), arrays_of(self.sample_stats)
+        return supervised(job, Run(*so_far, self.seconds, snapshot), progress, checkpoint)
+
+    def refit(
+        self,
+        priors: Mapping[str, Prior] | None = None,
+        *,
+        warmup: int | None = None,
+        draws: int | None = None,
+        thin: int | None = None,
+        chains: int | None = None,
+        seed: int | None = None,
+        sampler: str | Plan | None = None,
+        checkpoint: FilePath | None = None,
+        devices: Sequence[Any] | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """Sample again with `priors` laid over the model's, from this fit's state and tuning.
+
+        Arguments left out keep this fit's values. But unless a new block needs tuning, only the
+        last 15% of that warm-up is run.
+        """
+        (schedule, snapshot), hardware = (
+            self._last_state(),
+            Hardware(self.recipe.precision, devices),
+        )
+        given = dict(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
+        schedule = replace(schedule, **{name: v for name, v in given.items() if v is not None})
+        model = self.model.with_priors({} if priors is None else priors)
+        job = Job.of(
+            model, self.data, schedule, sampler or self.recipe.sampler or self.plan, None, hardware
+        )
+        if (kept := self._kept()) is not None:
+            job = replace(job, keep=tuple(site for site in kept if site in job.keep) or job.keep)
+        # NumPyro's NUTS counts its own warm-up, which is over.
+        tuning = {} if job.sampler == "nuts" else snapshot.tuning
+        first = last_stage(schedule.warmup) if warmup is None else 0
+        return supervised(
+            job, Run({}, {}, {}, Snapshot(first, snapshot.position, tuning)), progress, checkpoint
+        )
+
+    def preview(self, priors: Mapping[str, Prior]) -> "Fit":
+        """These draws, resampled towards other priors. It is refused if it would be unreliable."""
+        if self.pareto_k is not None:
+            raise InputError("This is a preview already. Start from the fit that it came from.")
+        model, shape = (
+            self.model.with_priors(priors),
+            (self.posterior.sizes[d] for d in ("chain", "draw")),
+        )
+        weights = prior_verbs.reweighting(
+            self.model, model, list(priors), self.data.frame, self.posterior
+        )
+        chosen = np.divmod(weights.resampled().reshape(*shape), self.posterior.sizes["draw"])
+        draws = {site: values[chosen] for site, values in arrays_of(self.posterior).items()}
+        recipe = self.recipe._replace(pareto_k=weights.pareto_k)
+        return replace(self, model=model, posterior=self.posterior.copy(data=draws), recipe=recipe)
 
     def _notes(self) -> Iterable[str]:
-        if not self._has(self.model.uncertainty_sites):
-            yield "The uncertainty paths were not checked: keep= left them out."
-        if not self._has(self.model.response_sites(self.data.frame)):
-            yield "The responses were not checked: keep= left out sites that they need."
-        if isinstance(self.model, SwitchingModel) and self._regime_probabilities is None:
-            yield "The regimes were not checked: keep= left out sites that they need."
-        for site in ("classification", *self.model.reported_sites):
-            if site in self.plan.sites and site not in self.posterior:
-                yield f"The {site} was not checked: keep= left it out."
-        for name, values in self.sample_stats.items():
-            block, _, statistic = str(name).rpartition(": ")
-            by_chain = np.mean(values.to_numpy(), axis=1)
-            if statistic == "divergent" and by_chain.any():
-                yield (
-                    f"The block {block!r} diverged in {by_chain.mean():.2%} of sweeps, so it may "
-                    "be missing part of the posterior. A longer warm-up can help."
-                )
-            if statistic == "acceptance" and by_chain.min() < 0.05:
-                yield f"The block {block!r} accepted only {by_chain.min():.1%} in one chain."
+        if self.pareto_k is not None:
+            yield f"This is a preview: other priors' draws, reweighted (Pareto k {self.pareto_k:.2f})."
+        yield from super()._notes()
+
+    def _contents(self) -> Parts:
+        how = self.plan, self.seconds, self.schedule, self.recipe, self.snapshot
+        parts = sampled_parts(self.posterior, self.sample_stats, *how)
+        parts[2]["fingerprint"] = fingerprint(self.model, self.data.frame, self.snapshot)
+        return parts
+
+
+def sample(job: Job, earlier: Run | None = None) -> Fit:
+    """For studies, which judge their fits themselves."""
+    return Fit.of(job, job.run(earlier))
+
+
+def supervised(job: Job, earlier: Run | None, progress: bool, path: FilePath | None) -> Fit:
+    """A run that a user waits for: it can be stopped and resumed, and it warns."""
+    job.announce_slow_blocks()
+    checkpoint = None if path is None else Checkpoint(path, job)
+    if checkpoint is not None and (saved := checkpoint.resume()) is not None:
+        earlier = saved if earlier is None or saved.length >= earlier.length else earlier
+    try:
+        run = job.run(earlier, progress, checkpoint)
+    except Interrupted as stop:
+        run = stop.run
+    if checkpoint is not None:
+        checkpoint.keep(run)
+    if not run.length:
+        raise KeyboardInterrupt("Stopped in warm-up, before any draw.")
+    if run.length < job.schedule.draws:
+        message = f"Stopped after {run.length} of {job.schedule.draws} draws. extend() goes on."
+        warnings.warn(message, stacklevel=3)
+    result = Fit.of(job, run)
+    diagnosis = result.diagnose(parameters=False)
+    if diagnosis.problems or not diagnosis.converged:
+        warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=3)
+    return result

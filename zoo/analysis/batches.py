@@ -10,7 +10,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from zoo.inference.chains import one_blas_thread
+from zoo.inference.workers import one_blas_thread
 
 Compute = Callable[[xr.Dataset], np.ndarray]  # for a Dataset with one leading dimension, "draw"
 

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from zoo.data.reading.table import read_table
 from zoo.data.transforms import Units, code_of, to_frequency, transform
 from zoo.errors import InputError, as_names, require_flag, require_known
 
-Table = pd.DataFrame | pd.Series | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 _FREQUENCIES = "DWMQY"
 # FRED-MD and FRED-QD replaced the first of each pair with the second.

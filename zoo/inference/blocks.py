@@ -46,6 +46,12 @@ class Block(ABC):
     method: str
     owns: tuple[str, ...] = ()
     needs: tuple[Need, ...] = ()
+    moves: tuple[str, ...] = ()  # parameters that it changes, though other blocks own them
+    reversible: bool = False  # so its result can serve as a Metropolis proposal
+    separable: bool = False  # it draws one site, whose values are independent
+
+    def touches(self, sites: tuple[str, ...]) -> list[str]:
+        return [site for site in sites if site in self.owns + self.moves]
 
     def unmet_needs(self, target: Target) -> list[Need]:
         return [need for need in self.needs if not target.has_prior(need.site, *need.families)]
@@ -73,6 +79,7 @@ class Exact(Block):
 
     conditional: Callable[[Position, Target], Conditional]
     every: int = 1  # sweeps; where other blocks mix more slowly, a costly one can wait
+    reversible: bool = True
 
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
@@ -129,6 +136,7 @@ class RidgeHMC(Block):
     """
 
     chart: Callable[[Position, Target], Unconstrained]
+    reversible: bool = True
 
     def init(self, position: Position, target: Target) -> RidgeTuning:
         size = self.chart(position, target).point.size

@@ -1,157 +1,187 @@
-"""Running chains side by side, a chunk at a time, with their draws kept in host memory.
+"""Running chains side by side, with their draws kept in host memory.
 
-Each chain is a thread that calls the same compiled program. XLA releases the interpreter's lock,
-so this uses every core with no flags, and no chain waits for another's loops.
+They advance in rounds of a second or two, so that a run can be saved or stopped between any two.
 """
 
 import os
-import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
-from rich import progress as bars
-from rich.console import Console
-from threadpoolctl import ThreadpoolController
 
-from zoo.errors import InputError, SamplingError, require_count
+from zoo.errors import SamplingError
 from zoo.inference import sweep
+from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
+from zoo.inference.schedule import Schedule
+from zoo.inference.snapshots import Arrays, Snapshot, named_tuning, retuned
+from zoo.inference.sweep import ChainState, Chunk
 from zoo.inference.target import Position, Target
+from zoo.inference.workers import one_blas_thread, progress_bar
 
-_CHUNK_SECONDS = 0.5  # how stale the progress bar, and how slow Ctrl-C, may be
+_ROUND_SECONDS = 1.5  # how stale the progress bar, and how slow Ctrl-C, may be
 _CHUNK_BYTES = 8 * 2**20
 _CHUNK_DRAWS = 256
 
-
-@dataclass(frozen=True, kw_only=True)
-class Schedule:
-    warmup: int
-    draws: int
-    thin: int
-    chains: int
-    seed: int
-
-    def __post_init__(self) -> None:
-        for name, minimum in dict(warmup=0, draws=1, thin=1, chains=1, seed=0).items():
-            require_count(name, getattr(self, name), minimum)
-        if self.seed >= 2**63:
-            raise InputError(f"seed must be below 2**63, not {self.seed}.")
-
-    @property
-    def sweeps(self) -> int:
-        return self.warmup + self.draws * self.thin
-
-    def for_run(self, index: int) -> "Schedule":
-        """With a seed of its own, for one of many fits."""
-        return replace(self, seed=int(np.random.default_rng([self.seed, index]).integers(2**63)))
+Start = Callable[[int, np.random.Generator], Position]
 
 
 class Run(NamedTuple):
-    draws: dict[str, np.ndarray]  # (chain, draw, ...)
-    stats: dict[str, np.ndarray]  # (chain, draw)
+    draws: Arrays  # (chain, draw, ...)
+    stats: Arrays  # (chain, draw)
     seconds: dict[str, float]
+    snapshot: Snapshot
+
+    @property
+    def length(self) -> int:
+        return next((values.shape[1] for values in self.draws.values()), 0)
 
 
-@contextmanager
-def progress_bar(
-    total: int | None, show: bool, activity: str = "Sampling"
-) -> Iterator[Callable[[int], None]]:
-    columns = (
-        bars.TextColumn("{task.description}"),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
-        bars.TextColumn("left"),
-        bars.TimeRemainingColumn(),
-    )
-    with bars.Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
-        task = bar.add_task("Compiling", total=total)
-        yield lambda sweeps: bar.update(task, advance=sweeps, description=activity)
+class Keeper(Protocol):
+    @property
+    def is_due(self) -> bool: ...
+
+    def keep(self, run: Run) -> None: ...
 
 
-_thread_pools = cache(ThreadpoolController)  # finding the libraries takes a tenth of a second
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the rounds that were complete."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """BLAS's own threads would fight the chains, and their number would change the rounding."""
-    return _thread_pools().limit(limits=1)
+class _Mark(NamedTuple):
+    """Replaced whole after each round, so that an interruption finds it consistent."""
+
+    groups: list[ChainState]
+    sweep: int
+    drawn: int
 
 
-def _raise_if_failed(plan: Plan, state: sweep.ChainState, chain: int) -> None:
-    if (index := int(state.failed_block)) >= 0:
-        raise SamplingError(
-            f"The block {plan.blocks[index].name!r} gave a value that is not finite, in sweep "
-            f"{int(state.sweep)} of chain {chain}. Standardise the data, look for extreme values "
-            "and nearly identical series, or tighten that block's priors."
-        )
+class Chains:
+    """Call `run` within `hardware.active()`. An `earlier` run's draws and tuning are carried on."""
 
-
-def run_chains(
-    plan: Plan,
-    target: Target,
-    initial_position: Callable[[int, np.random.Generator], Position],
-    schedule: Schedule,
-    keep: tuple[str, ...],
-    progress: bool,
-) -> Run:
-    """Call this with 64-bit mode on."""
-    began = time.perf_counter()
-    target = jax.device_put(target)
-    states = [
-        sweep.start(
+    def __init__(
+        self,
+        plan: Plan,
+        target: Target,
+        initial_position: Start,
+        schedule: Schedule,
+        keep: tuple[str, ...],
+        hardware: Hardware,
+        earlier: Run | None = None,
+    ) -> None:
+        self._began = time.perf_counter()
+        self._plan, self._schedule, self._hardware, self._earlier = (
             plan,
-            target,
-            initial_position(chain, np.random.default_rng([schedule.seed, chain])),
-            jax.random.fold_in(jax.random.key(schedule.seed), chain),
+            schedule,
+            hardware,
+            earlier,
         )
-        for chain in range(schedule.chains)
-    ]
-    draw_bytes = sum(states[0].position[site].nbytes for site in keep)
-    capacity = int(np.clip(_CHUNK_BYTES // draw_bytes, 1, _CHUNK_DRAWS))
-    loop, stop = sweep.compiled_advance(), threading.Event()
+        self._target, self._keep = jax.device_put(target), keep
+        states = []
+        for chain in range(schedule.chains):
+            position = initial_position(chain, np.random.default_rng([schedule.seed, chain]))
+            if not states:
+                # Draws are kept as float64, whatever precision made them.
+                sizes = {s: position[s].size * _kept_type(position[s]).itemsize for s in keep}
+                schedule.require_room(sizes)
+            with jax.enable_x64(True):  # for a seed of more than 32 bits
+                key = jax.random.fold_in(jax.random.key(schedule.seed), chain)
+            state = sweep.start(plan, self._target, jax.device_put(position), key)
+            states.append(
+                state if earlier is None else retuned(plan, state, earlier.snapshot, chain)
+            )
+        self._capacity = int(np.clip(_CHUNK_BYTES // sum(sizes.values()), 1, _CHUNK_DRAWS))
+        self._loop = hardware.loop(plan, keep, self._capacity, schedule.chains)
+        drawn = 0 if earlier is None else earlier.length
+        self._mark = _Mark(hardware.grouped(states), int(states[0].sweep), drawn)
 
-    def advance(
-        state: sweep.ChainState, draws: int, thin: int
-    ) -> tuple[sweep.ChainState, sweep.Chunk]:
-        counts = map(np.int64, (schedule.warmup, draws, thin))
-        with jax.enable_x64(True):  # the setting is local to a thread
-            state, chunk = loop(plan, keep, capacity, target, state, *counts)
-            return state, jax.device_get(chunk)
+    def _arguments(self, state: ChainState, draws: int, thin: int) -> tuple[Any, ...]:
+        return self._target, state, *map(np.int64, (self._schedule.warmup, draws, thin))
 
-    def run_chain(chain: int) -> None:
-        state = states[chain]
-        stages = ((schedule.warmup, 1, False), (schedule.draws, schedule.thin, True))
-        for total, thin, is_kept in stages:
-            done, size = 0, 1
-            while done < total and not stop.is_set():
-                size = min(size, capacity, total - done)
-                clock = time.perf_counter()
-                state, chunk = advance(state, size, thin)
-                _raise_if_failed(plan, state, chain)
-                if is_kept:
-                    for store, rows in zip(*map(jax.tree.leaves, (kept, chunk)), strict=True):
-                        store[chain, done : done + size] = rows[:size]
-                done += size
-                report(size * thin)
-                size = max(1, int(size * _CHUNK_SECONDS / (time.perf_counter() - clock)))
+    def _advance(self, state: ChainState, draws: int, thin: int) -> tuple[ChainState, Chunk]:
+        with self._hardware.active():
+            state, chunk = self._loop(*self._arguments(state, draws, thin))
+            return state, self._hardware.on_host(chunk)
 
-    with progress_bar(schedule.chains * schedule.sweeps, progress) as report:
-        _, empty = advance(states[0], 0, 1)
-        shape = (schedule.chains, schedule.draws)
-        kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[1:], rows.dtype), empty)
-        compiled = time.perf_counter()
-        with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
+    def _allocate(self) -> Chunk:
+        _, empty = self._advance(self._mark.groups[0], 0, 1)
+        shape = self._schedule.chains, self._schedule.draws
+        kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[2:], _kept_type(rows)), empty)
+        if self._earlier is not None and (drawn := self._earlier.length):
+            for stores, earlier in zip(kept, self._earlier[:2], strict=True):
+                for name, store in stores.items():
+                    # Another release's plan may report other statistics.
+                    store[:, :drawn] = earlier.get(name, np.nan)
+        return kept
+
+    def _raise_if_failed(self, state: ChainState, group: int) -> None:
+        failed = self._hardware.on_host(state.failed_block)
+        for chain in np.flatnonzero(failed >= 0):
+            precision = ' Try precision="float64".' * (self._hardware.precision == "float32")
+            raise SamplingError(
+                f"The block {self._plan.blocks[failed[chain]].name!r} gave a value that is not "
+                f"finite, in sweep {int(state.sweep)} of chain {group + chain}. Standardise the "
+                "data, look for extreme values and nearly identical series, or tighten that "
+                f"block's priors.{precision}"
+            )
+
+    def _round(self, pool: ThreadPoolExecutor, kept: Chunk, sweeps: int) -> int:
+        """About so many sweeps, of warm-up or else of draws. Returns how many it ran."""
+        mark, schedule = self._mark, self._schedule
+        is_warm = mark.sweep >= schedule.warmup
+        thin = schedule.thin if is_warm else 1
+        left = schedule.draws - mark.drawn if is_warm else schedule.warmup - mark.sweep
+        count = min(max(sweeps // thin, 1), left)
+
+        def advance_group(group: int, state: ChainState) -> ChainState:
+            for done in range(0, count, self._capacity):
+                size, first = min(self._capacity, count - done), mark.drawn + done
+                state, chunk = self._advance(state, size, thin)
+                self._raise_if_failed(state, group)
+                for store, rows in zip(*map(jax.tree.leaves, (kept, chunk)), strict=True):
+                    if is_warm:
+                        store[group : group + len(rows), first : first + size] = rows[:, :size]
+            return state
+
+        groups = list(pool.map(advance_group, range(len(mark.groups)), mark.groups))
+        self._mark = _Mark(groups, mark.sweep + count * thin, mark.drawn + count * is_warm)
+        return count * thin
+
+    def _so_far(self, kept: Chunk, compiled: float) -> Run:
+        mark, seconds = self._mark, {"compiling": compiled - self._began}
+        seconds["sampling"] = time.perf_counter() - compiled
+        for name, spent in (self._earlier.seconds if self._earlier else {}).items():
+            seconds[name] = seconds.get(name, 0.0) + spent
+        groups = [self._hardware.on_host((state.position, state.tuning)) for state in mark.groups]
+        position, tuning = jax.tree.map(lambda *leaves: np.concatenate(leaves), *groups)
+        named = {k: v for block in named_tuning(self._plan, tuning) for k, v in block.items()}
+        draws, stats = jax.tree.map(lambda store: store[:, : mark.drawn], kept)
+        return Run(draws, stats, seconds, Snapshot(mark.sweep, position, named))
+
+    def run(self, progress: bool = False, keeper: Keeper | None = None) -> Run:
+        schedule, pace = self._schedule, 1
+        left = max(schedule.warmup - self._mark.sweep, 0)
+        left += (schedule.draws - self._mark.drawn) * schedule.thin
+        with progress_bar(left, progress) as report:
+            kept, compiled = self._allocate(), time.perf_counter()
             try:
-                for future in as_completed(pool.submit(run_chain, c) for c in range(len(states))):
-                    future.result()
-            finally:
-                stop.set()
-    seconds = {"compiling": compiled - began, "sampling": time.perf_counter() - compiled}
-    return Run(kept.draws, kept.stats, seconds)
+                with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
+                    while self._mark.drawn < schedule.draws:
+                        if keeper is not None and keeper.is_due:
+                            keeper.keep(self._so_far(kept, compiled))
+                        clock = time.perf_counter()
+                        report(sweeps := self._round(pool, kept, pace))
+                        pace = int(sweeps * min(_ROUND_SECONDS / (time.perf_counter() - clock), 8))
+            except KeyboardInterrupt:
+                raise Interrupted(self._so_far(kept, compiled)) from None
+        return self._so_far(kept, compiled)
+
+
+def _kept_type(values: Any) -> np.dtype:
+    return np.dtype(float) if values.dtype.kind == "f" else values.dtype

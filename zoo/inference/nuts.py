@@ -10,10 +10,10 @@ from blackjax.mcmc import nuts
 from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 
-from zoo.errors import InputError, as_names
+from zoo.errors import as_names
 from zoo.inference.blocks import Block, Exact, Step
 from zoo.inference.target import Position, Target
-from zoo.inference.unconstrained import Unconstrained, unconstrain
+from zoo.inference.unconstrained import Unconstrained, require_continuous, unconstrain
 from zoo.inference.warmup import Geometry, Phase
 
 
@@ -24,18 +24,19 @@ class NUTS(Block):
         owns = as_names("sites", sites)
         super().__init__(name=f"nuts {'+'.join(owns)}", method="NUTS (BlackJAX)", owns=owns)
 
+    def _free(self, position: Position, target: Target) -> Unconstrained:
+        return unconstrain(self.owns, position, target)
+
     def init(self, position: Position, target: Target) -> Geometry:
-        for site in self.owns:
-            if not jnp.issubdtype(position[site].dtype, jnp.floating):
-                raise InputError(f"NUTS cannot sample {site!r}, which is discrete. Leave it out.")
-        size = unconstrain(self.owns, position, target).point.size
+        require_continuous("NUTS", self.owns, position)
+        size = self._free(position, target).point.size
         return Geometry.starting_at(0.1, size, diagonal=True)
 
     def step(
         self, rng_key: Array, position: Position, tuning: Geometry, target: Target, phase: Phase
     ) -> Step:
         # Other blocks have moved, so the density and its gradient are rebuilt on every sweep.
-        point, constrain, _, logdensity = unconstrain(self.owns, position, target)
+        point, constrain, _, logdensity = self._free(position, target)
         state, info = nuts.build_kernel()(
             rng_key,
             nuts.init(point, logdensity),

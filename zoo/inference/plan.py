@@ -1,11 +1,11 @@
 """The blocks of a sweep, in order, with every latent site owned by exactly one."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from zoo.errors import InputError, require_known
 from zoo.inference.blocks import Block
 from zoo.inference.nuts import NUTS
+from zoo.inference.prior_blocks import HeldFixed
 from zoo.inference.target import Target
 
 
@@ -32,7 +32,7 @@ class Plan:
         """Give `block` its sites. Any others that their old owners held go to NUTS."""
         require_known("site", block.owns, self.sites)
         kept = [old for old in self.blocks if not set(old.owns) & set(block.owns)]
-        return _with_nuts_for_the_rest([*kept, block], self.sites)
+        return with_nuts_for_the_rest([*kept, block], self.sites)
 
     def check(self, target: Target, sites: tuple[str, ...]) -> None:
         """Refuse a plan that could sample anything but the target."""
@@ -44,6 +44,11 @@ class Plan:
                     f"block, such as zoo.NUTS([{site!r}])."
                 )
         for block in self.blocks:
+            for site in () if isinstance(block, HeldFixed) else block.touches(target.fixed_sites):
+                raise InputError(
+                    f"The block {block.name!r} would move {site!r}, which is fixed. Start from "
+                    "zoo.make_plan(model, data) for this model and its priors."
+                )
             for site, families in block.unmet_needs(target):
                 raise InputError(
                     f"The block {block.name!r} needs a {families[0].__name__} prior on {site!r}. "
@@ -51,12 +56,7 @@ class Plan:
                 )
 
 
-def _with_nuts_for_the_rest(blocks: list[Block], sites: tuple[str, ...]) -> Plan:
+def with_nuts_for_the_rest(blocks: list[Block], sites: tuple[str, ...]) -> Plan:
     owned = Plan(tuple(blocks)).sites
     rest = [site for site in sites if site not in owned]
     return Plan((*blocks, NUTS(rest)) if rest else tuple(blocks))
-
-
-def assemble(candidates: Iterable[Block], target: Target, sites: tuple[str, ...]) -> Plan:
-    """Keep the blocks that suit the target's priors, and give the remaining sites to NUTS."""
-    return _with_nuts_for_the_rest([b for b in candidates if not b.unmet_needs(target)], sites)

@@ -39,6 +39,7 @@ def _strongly_typed(tree: Any) -> Any:
 
 @partial(jax.jit, static_argnames="plan")
 def start(plan: Plan, target: Target, position: Position, rng_key: Array) -> ChainState:
+    target, position = target.resolved(position), _strongly_typed(position)
     tuning = tuple(block.init(position, target) for block in plan.blocks)
     return ChainState(rng_key, *_strongly_typed((0, position, tuning, -1)))
 
@@ -55,7 +56,8 @@ def sweep(plan: Plan, target: Target, state: ChainState, warmup: Array) -> tuple
     for index, block in enumerate(plan.blocks):
         step = block.step(keys[index], position, state.tuning[index], target, phase)
         position = position | step.updates
-        target = target.completed(position) if MISSING in step.updates else target
+        if step.updates.keys() & {MISSING, *target.hyperparameters}:
+            target = target.completed(position)
         tuning.append(step.tuning)
         own_stats = step.stats or {}
         stats |= {f"{block.name}: {name}": jnp.asarray(v, float) for name, v in own_stats.items()}
@@ -64,7 +66,7 @@ def sweep(plan: Plan, target: Target, state: ChainState, warmup: Array) -> tuple
     return ChainState(state.rng_key, state.sweep + 1, position, tuple(tuning), failed_block), stats
 
 
-def _advance(
+def advance(
     plan: Plan,
     keep: tuple[str, ...],
     capacity: int,
@@ -73,8 +75,16 @@ def _advance(
     warmup: Array,
     draws: Array,
     thin: Array,
+    batch: str | None = None,
 ) -> tuple[ChainState, Chunk]:
-    """Fill the first `draws` of `capacity` rows, `thin` sweeps apart. A failure ends it early."""
+    """Fill the first `draws` of `capacity` rows, `thin` sweeps apart. A failure ends it early.
+
+    Under vmap, `batch` names the axis, so that all chains stop together.
+    """
+
+    def goes_on(carry: tuple[Array, ChainState, Chunk]) -> Array:
+        failed = carry[1].failed_block
+        return (carry[0] < draws * thin) & ((jax.lax.pmax(failed, batch) if batch else failed) < 0)
 
     def one_sweep(carry: tuple[Array, ChainState, Chunk]) -> tuple[Array, ChainState, Chunk]:
         done, state, chunk = carry
@@ -90,7 +100,7 @@ def _advance(
     one_row = Chunk({site: state.position[site] for site in keep}, stats)
     empty = jax.tree.map(lambda leaf: jnp.zeros((capacity, *leaf.shape), leaf.dtype), one_row)
     _, state, chunk = jax.lax.while_loop(
-        lambda carry: (carry[0] < draws * thin) & (carry[1].failed_block < 0),
+        goes_on,
         one_sweep,
         (jnp.zeros_like(draws), state, empty),
     )
@@ -130,4 +140,4 @@ def run(function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
 @cache
 def compiled_advance() -> Callable[..., tuple[ChainState, Chunk]]:
     static = ("plan", "keep", "capacity")
-    return jax.jit(_advance, static_argnames=static, compiler_options=compiler_options())
+    return jax.jit(advance, static_argnames=static, compiler_options=compiler_options())

@@ -1,6 +1,6 @@
 """A NumPyro model bound to its data and priors: the posterior that every block samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,10 +13,17 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 
 from kernels import conjugate
+from zoo.errors import InputError
 from zoo.inference.gaps import MISSING, Gaps, lagged_rows
+from zoo.priors.fixed import Fixed
+from zoo.priors.hierarchy import Hierarchy, at_shape
 from zoo.priors.sites import elementwise
 
 Position = dict[str, Array]
+
+# Sites that model functions sample by themselves.
+_RESERVED = {"series", MISSING, "factors", "idiosyncratic", "classification", "regime_index"}
+_RESERVED |= {"outlier_scale", "impact", "feedback"}
 
 
 class Data(NamedTuple):
@@ -31,6 +38,11 @@ def with_series(data: Any, series: Array) -> Any:
     return data._replace(lagged=lagged_rows(whole, lags), series=series)
 
 
+def _priors_alone(spec: None, data: None, priors: dict[str, dist.Distribution]) -> None:
+    for site, prior in priors.items():
+        numpyro.sample(site, prior)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Target:
@@ -41,16 +53,70 @@ class Target:
     data: Any
     priors: dict[str, dist.Distribution]
     gaps: Gaps | None = None
+    hierarchies: dict[str, Hierarchy] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        function: Callable[..., None],
+        spec: Any,
+        data: Any,
+        chosen: dict[str, Any],
+        gaps: Gaps | None = None,
+    ) -> "Target":
+        """`priors` then holds a hierarchical prior as it is at some values of its own sites."""
+        priors = {s: prior for s, prior in chosen.items() if not isinstance(prior, Hierarchy)}
+        hierarchies = {site: prior for site, prior in chosen.items() if site not in priors}
+        for site, hierarchy in hierarchies.items():
+            for name in hierarchy.start.keys() & {*priors, *chosen, *_RESERVED}:
+                raise InputError(
+                    f"The prior of {site!r} samples {name!r}, which is already a site. Rename it."
+                )
+            priors |= hierarchy.given(site, hierarchy.start)
+        return cls(function, spec, data, priors, gaps, hierarchies)
+
+    @property
+    def hyperparameters(self) -> set[str]:
+        return {name for hierarchy in self.hierarchies.values() for name in hierarchy.start}
+
+    @property
+    def fixed_sites(self) -> tuple[str, ...]:
+        return tuple(site for site in self.priors if self.has_prior(site, Fixed))
 
     def model(self) -> None:
         drawn = {} if self.gaps is None else {MISSING: numpyro.sample(MISSING, self.gaps.prior())}
-        self.function(self.spec, self.completed(drawn).data, self.priors)
+        priors = {s: prior for s, prior in self.priors.items() if s not in self.hyperparameters}
+        priors |= {site: hierarchy.law() for site, hierarchy in self.hierarchies.items()}
+        self.function(self.spec, self._filled(drawn), priors)
+
+    def _filled(self, position: Position) -> Any:
+        return self.data if self.gaps is None else self.gaps.fill(self.data, position[MISSING])
+
+    def resolved(self, position: Mapping[str, Any]) -> "Target":
+        """With each hierarchical prior as it is at the current hyperparameters."""
+        priors = dict(self.priors)
+        for site, hierarchy in self.hierarchies.items():
+            priors |= hierarchy.given(site, position)
+        return replace(self, priors=priors)
 
     def completed(self, position: Position) -> "Target":
-        """With the current missing values in its data, which is what blocks read."""
-        if self.gaps is None:
-            return self
-        return replace(self, data=self.gaps.fill(self.data, position[MISSING]))
+        """With the current missing values and hyperparameters in it, which is what blocks read."""
+        return replace(self.resolved(position), data=self._filled(position))
+
+    def with_priors(self, priors: dict[str, Any], keep_hierarchies: bool = False) -> "Target":
+        shaped = {site: at_shape(p, self.priors[site].shape()) for site, p in priors.items()}
+        kept = {s: h for s, h in self.hierarchies.items() if keep_hierarchies or s not in priors}
+        return replace(self, priors=self.priors | shaped, hierarchies=kept)
+
+    def prior_alone(self, site: str) -> "Target":
+        """Of one site and its hyperparameters, without the data."""
+        own = {s: hierarchy for s, hierarchy in self.hierarchies.items() if s == site}
+        return Target(_priors_alone, None, None, {site: self.priors[site]}, None, own)
+
+    def has_local_scales(self, sites: tuple[str, ...]) -> bool:
+        """Whether hyperparameters may set neighbouring values' variances far apart."""
+        own = [hierarchy for site, hierarchy in self.hierarchies.items() if site in sites]
+        return any(value.size > 1 for hierarchy in own for value in hierarchy.start.values())
 
     def log_density(self, position: Position) -> Array:
         inside = [jnp.all(prior.support(position[site])) for site, prior in self.priors.items()]

@@ -7,6 +7,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from numpyro.distributions.transforms import biject_to
 
+from zoo.errors import InputError
 from zoo.inference.target import Position, Target
 
 
@@ -34,3 +35,9 @@ def unconstrain(sites: tuple[str, ...], position: Position, target: Target) -> U
         return target.log_density(position | constrain(point)) + log_jacobian(point)
 
     return Unconstrained(point, constrain, log_jacobian, logdensity)
+
+
+def require_continuous(sampler: str, sites: tuple[str, ...], position: Position) -> None:
+    for site in sites:
+        if position[site].dtype.kind != "f":
+            raise InputError(f"{sampler} cannot sample {site!r}, which is discrete. Leave it out.")

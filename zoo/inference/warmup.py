@@ -23,6 +23,11 @@ class Phase(NamedTuple):
     coldness: Array  # for blocks that temper: it rises from 0 to 1 well before warm-up ends
 
 
+def last_stage(warmup: int) -> int:
+    """The sweep from which only step sizes and running averages are tuned."""
+    return _WINDOW_EDGES[-1] * warmup // 100
+
+
 def phase_at(sweep: Array, warmup: Array) -> Phase:
     edges = jnp.array(_WINDOW_EDGES) * warmup // 100
     in_window = (edges[0] <= sweep) & (sweep < edges[-1])

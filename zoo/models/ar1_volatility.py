@@ -104,6 +104,7 @@ _VARIANCE = Exact(
     method="inverse gamma",
     owns=(VARIANCE,),
     needs=(Need(VARIANCE, (dist.InverseGamma,)),),
+    separable=True,
     conditional=variance_conditional,
 )
 MEAN_GIVEN_PATHS = Exact(

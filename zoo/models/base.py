@@ -2,7 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +25,17 @@ class Labels(NamedTuple):
     dims: Mapping[str, tuple[str, ...]]  # of each site, after chain and draw
     coords: Mapping[str, Any]
 
+    def _dims_of(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+        """A hyperparameter that is named after a site, and has its shape, shares its labels."""
+        if name in self.dims:
+            return self.dims[name]
+        dims = self.dims.get(name.rpartition("_")[0], ())
+        is_like = tuple(len(self.coords.get(dim, ())) for dim in dims) == shape
+        return dims if is_like else tuple(f"{name}_{axis}" for axis in range(len(shape)))
+
     def dataset(self, arrays: Mapping[str, np.ndarray], chains: int, draws: int) -> xr.Dataset:
         variables = {
-            name: (("chain", "draw", *self.dims.get(name, ())), values)
+            name: (("chain", "draw", *self._dims_of(name, values.shape[2:])), values)
             for name, values in arrays.items()
         }
         used = {dim for dims, _ in variables.values() for dim in dims}
@@ -40,6 +49,18 @@ class Model(ABC):
     lags: int
     uncertainty_sites: tuple[str, ...] = ()  # none if uncertainty is observed
     reported_sites: tuple[str, ...] = ()  # parameters that users read, and so the verdict judges
+
+    def arguments(self: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def with_priors(self: Any, priors: Mapping[str, Any]) -> "Model":
+        """Laid over its own. None restores a default."""
+        checked_priors(priors)
+        return replace(self, priors={**self.priors, **priors})
+
+    def implied_priors(self, frame: pd.DataFrame) -> dict[str, str]:
+        """The Normal defaults that the model function builds from other sites, in words."""
+        return {}
 
     @abstractmethod
     def select(self, panel: Panel) -> pd.DataFrame:
@@ -88,6 +109,10 @@ class Model(ABC):
     def aligned(self, draws: Sites, frame: pd.DataFrame) -> Sites:
         """The draws, along one leading axis, all under the same labels."""
         return draws
+
+    def relabelled(self, sites: Iterable[str]) -> list[str]:
+        """Those of `sites` that `aligned` may change."""
+        return []
 
     def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         """(chain, draw, date, factor)."""
@@ -177,7 +202,7 @@ def checked_priors(priors: Mapping[str, Any]) -> dict[str, Any]:
     """A copy, so that editing the argument later cannot change what a fit means."""
     if not isinstance(priors, Mapping):
         raise InputError("priors must map site names to NumPyro distributions.")
-    return dict(priors)
+    return {site: prior for site, prior in priors.items() if prior is not None}
 
 
 def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> None:

@@ -72,7 +72,7 @@ class IrregularDataModel(Model):
     ) -> Target:
         series = filled(frame).to_numpy()
         data = Data._make([lagged(series, self.lags), series[self.lags :]])
-        return Target(function, spec, data, priors, Gaps.of(frame.to_numpy(), self.lags))
+        return Target.of(function, spec, data, priors, Gaps.of(frame.to_numpy(), self.lags))
 
     def unsummed_blocks(self) -> list[Block]:
         return [self._outlier_block()] if self.outliers else []

@@ -86,5 +86,6 @@ PROBABILITIES = Exact(
     method="Beta",
     owns=(PROBABILITY,),
     needs=(Need(PROBABILITY, (dist.Beta,)),),
+    separable=True,
     conditional=_probability_conditional,
 )

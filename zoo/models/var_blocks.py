@@ -16,7 +16,7 @@ from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, track
 
-System = Callable[[Position, Target], VARSystem]  # its columns follow the sites that a block owns
+System = Callable[[Position, Target, tuple[str, ...]], VARSystem]  # of the sites that a block owns
 
 
 def join_columns(arrays: list[Array]) -> Array:
@@ -28,6 +28,16 @@ def split_columns(matrix: Array, sites: tuple[str, ...], like: Position) -> Posi
     edges = np.cumsum([like[site][0].size for site in sites])[:-1]
     parts = zip(sites, jnp.split(matrix, edges, axis=1), strict=True)
     return {site: part.reshape(like[site].shape) for site, part in parts}
+
+
+def partial_regression(
+    regressors: Position, outcomes: Array, sites: tuple[str, ...], position: Position
+) -> tuple[Array, Array]:
+    """The regressors of `sites`, and the outcomes less what the other sites explain."""
+    for site, own in regressors.items():
+        if site not in sites:
+            outcomes -= join_columns([own]) @ join_columns([position[site]]).T
+    return join_columns([regressors[site] for site in sites]), outcomes
 
 
 def joined_prior(sites: tuple[str, ...], target: Target) -> tuple[Array, Array]:
@@ -46,7 +56,7 @@ class CoefficientsByEquation(Block):
     ) -> Step:
         state = CoefficientState(join_columns([position[site] for site in self.owns]))
         state, _ = equation_by_equation.build_kernel()(
-            rng_key, state, self.system(position, target)
+            rng_key, state, self.system(position, target, self.owns)
         )
         return Step(split_columns(state.position, self.owns, position))
 
@@ -62,16 +72,17 @@ class CoefficientsJointly(Block):
     method: str = "joint Gaussian by conjugate gradients"
     system: System
     every: int = 1  # sweeps; where other blocks mix more slowly, this costly one can wait
+    reversible: bool = True
 
     def init(self, position: Position, target: Target) -> SolverTuning:
         stats = dict.fromkeys(["acceptance", "steps"], jnp.zeros(()))
-        return SolverTuning(self.system(position, target).prior.mean, stats)
+        return SolverTuning(self.system(position, target, self.owns).prior.mean, stats)
 
     def step(
         self, rng_key: Array, position: Position, tuning: SolverTuning, target: Target, phase: Phase
     ) -> Step:
         def draw(state: CoefficientState) -> tuple[CoefficientState, dict[str, Array]]:
-            system = self.system(position, target)
+            system = self.system(position, target, self.owns)
             state, info = joint_coefficients.build_kernel()(
                 rng_key, state, system, precondition(system), tuning.centre
             )

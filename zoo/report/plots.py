@@ -243,6 +243,24 @@ def densities(samples: dict[str, pd.DataFrame], title: str, marks: pd.Series) ->
     return figure
 
 
+def prior_and_posterior(prior: pd.DataFrame, posterior: pd.DataFrame, title: str) -> Figure:
+    """A panel for each column. A diffuse prior is cut off near the posterior, and so looks flat."""
+    figure, panels = new_panels(list(posterior), plain(title))
+    for name, axes in zip(posterior, panels, strict=True):
+        low, high = posterior[name].quantile([0.002, 0.998])
+        reach, wide = 2 * (high - low) or 1.0, prior[name].quantile([0.01, 0.99])
+        edges = np.linspace(*np.clip(wide, [low - reach, high], [low, high + reach]), 61)
+        for index, (label, table) in enumerate({"posterior": posterior, "prior": prior}.items()):
+            heights = np.histogram(table[name], edges)[0] / len(table)
+            axes.stairs(heights, edges, fill=True, color=f"C{index}", alpha=0.35)
+            axes.plot([], [], color=f"C{index}", alpha=0.5, linewidth=6, label=label)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.set(yticks=[])
+        axes.spines["left"].set_visible(False)
+    add_legend(figure)
+    return figure
+
+
 def mark_truth(figure: Figure, values: xr.DataArray) -> Figure:
     """Add a column of (x, panel) values to each panel."""
     for axes, column in zip(figure.axes, values.to_numpy().T, strict=True):

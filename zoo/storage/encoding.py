@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import jax
@@ -11,6 +12,8 @@ import pandas as pd
 from numpyro.distributions import transforms
 
 from zoo.errors import InputError
+from zoo.priors.shrinkage import READY
+from zoo.priors.sites import Unsaved
 
 _CLASSES = {
     name: kind
@@ -18,9 +21,31 @@ _CLASSES = {
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, dist.Distribution | transforms.Transform)
 }
+_UNSTORABLE = TypeError, AttributeError, ValueError, AssertionError
 _ATTRIBUTES = {"base_distribution": "base_dist"}
 _NOT_STORED = {"self", "validate_args", "domain", "args", "kwargs"}
 _FROM_THE_ROOT = {"covariance_matrix", "precision_matrix", "scale_matrix", "rate_matrix"}
+
+
+def _encode_prior(prior: Any) -> Any:
+    """One that only code can express leaves its name."""
+    if isinstance(prior, Unsaved):
+        return {"unsaved": prior.name}
+    if READY.get(kind := type(prior).__name__) is type(prior):
+        return {"ready": kind, "arguments": {n: encode(v) for n, v in asdict(prior).items()}}
+    try:
+        decode(encoded := encode(np.asarray(prior) if hasattr(prior, "__array__") else prior))
+    except _UNSTORABLE:
+        return {"unsaved": getattr(getattr(prior, "func", prior), "__name__", kind)}
+    return encoded
+
+
+def unsaved_priors(model: Any) -> list[str]:
+    with jax.enable_x64(True):
+        encoded = {site: _encode_prior(prior) for site, prior in model.priors.items()}
+    return [
+        site for site, prior in encoded.items() if isinstance(prior, dict) and "unsaved" in prior
+    ]
 
 
 def encode(value: Any) -> Any:
@@ -57,6 +82,10 @@ def decode(value: Any) -> Any:
         return value
     if "numpyro" in value:
         return _CLASSES[value["numpyro"]](**{n: decode(v) for n, v in value["arguments"].items()})
+    if "ready" in value:
+        return READY[value["ready"]](**value["arguments"])
+    if "unsaved" in value:
+        return Unsaved(value["unsaved"])
     if "array" in value:
         return np.array(value["array"])
     if "tuple" in value:
@@ -70,12 +99,19 @@ def encode_checked(subject: str, value: Any) -> Any:
         with jax.enable_x64(True):
             encoded = encode(value)
             decode(encoded)
-    except (TypeError, AttributeError, ValueError, AssertionError) as error:
+    except _UNSTORABLE as error:
         raise InputError(
-            f"{subject} cannot be saved: {error}. Use plain names and NumPyro's own distributions, "
+            f"{subject} cannot be saved: {error}. Use plain names, "
             "or keep the draws alone with fit.posterior.to_netcdf(path)."
         ) from error
     return encoded
+
+
+def encode_arguments(arguments: dict[str, Any]) -> Any:
+    others = {name: value for name, value in arguments.items() if name != "priors"}
+    with jax.enable_x64(True):
+        priors = [[site, _encode_prior(p)] for site, p in sorted(arguments["priors"].items())]
+    return {"pairs": [*encode_checked("The model", others)["pairs"], ["priors", {"pairs": priors}]]}
 
 
 def encode_index(index: pd.Index) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The saved fit: one NetCDF file. docs/saved-fits.md describes the format."""
 
 import json
+import zlib
 from contextlib import ExitStack
 from dataclasses import astuple, fields
 from importlib.metadata import version
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,9 +18,15 @@ from zoo.data.panel import Panel
 from zoo.data.transforms import Units
 from zoo.errors import InputError
 from zoo.files import FilePath, replacing
-from zoo.storage.encoding import decode, decode_index, encode_checked, encode_index
+from zoo.storage.encoding import (
+    decode,
+    decode_index,
+    encode_arguments,
+    encode_checked,
+    encode_index,
+)
 
-FORMAT = 1
+FORMAT = 2
 _TABLES = ("frame", "levels")
 
 
@@ -29,6 +37,23 @@ class Contents(NamedTuple):
     draws: xr.Dataset
     groups: dict[str, xr.Dataset]
     details: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Any, panel: Panel, *parts: Any) -> "Contents":
+        return cls(type(model).__name__, model.arguments(), panel, *parts)
+
+
+def _checksum(header: str, datasets: dict[str, xr.Dataset]) -> int:
+    """HDF5 would read a damaged value without a word."""
+    total = zlib.crc32(header.encode())
+    for group in sorted(datasets, key=lambda name: name.strip("/")):
+        for name in sorted(map(str, datasets[group])):
+            values = np.atleast_1d(datasets[group][name].to_numpy())
+            for part in values if values.ndim > 2 else [values]:
+                is_nan = part != part  # whose bits may vary
+                part = np.where(is_nan, 0, part) if is_nan.any() else part
+                total = zlib.crc32(np.ascontiguousarray(part).data, total)
+    return total
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
@@ -48,7 +73,7 @@ def write(path: FilePath, contents: Contents) -> None:
     header = {
         "written_by": version("uncertainty-zoo"),
         "model": contents.model,
-        "arguments": encode_checked("The model", contents.arguments),
+        "arguments": encode_arguments(contents.arguments),
         "panel": encode_checked("The data", options),
         "tables": {name: [*map(encode_index, table.axes)] for name, table in tables.items()},
         "labels": {dim: encode_index(index) for dim, index in labels.items() if dim != "date"},
@@ -60,7 +85,9 @@ def write(path: FilePath, contents: Contents) -> None:
     datasets = {name: _storable(data) for name, data in datasets.items()} | {
         "data": xr.Dataset(values)
     }
-    datasets["/"].attrs = {"zoo_format": FORMAT, "zoo_header": json.dumps(header)}
+    text = json.dumps(header)
+    checksum = _checksum(text, datasets)
+    datasets["/"].attrs = {"zoo_format": FORMAT, "zoo_header": text, "zoo_checksum": checksum}
     with replacing(path) as draft:
         for group, dataset in datasets.items():
             dataset.to_netcdf(
@@ -68,7 +95,8 @@ def write(path: FilePath, contents: Contents) -> None:
             )
 
 
-def _version_one(datasets: dict[str, xr.Dataset]) -> Contents:
+def _decoded(datasets: dict[str, xr.Dataset]) -> Contents:
+    """Format 2 only added to format 1."""
     header, values = json.loads(datasets["/"].attrs["zoo_header"]), datasets.pop("/data")
     tables = {
         name: pd.DataFrame(values[name].to_numpy(), *map(decode_index, axes))
@@ -95,11 +123,17 @@ def read(path: FilePath) -> Contents:
         with ExitStack() as stack:
             groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort")
             datasets = {name: stack.enter_context(group).load() for name, group in groups.items()}
-        found = datasets["/"].attrs["zoo_format"]
+        attributes = datasets["/"].attrs
+        found = attributes["zoo_format"]
+        if found == FORMAT and attributes["zoo_checksum"] != _checksum(
+            attributes["zoo_header"], datasets
+        ):
+            raise ValueError("the checksum differs")
         if found <= FORMAT:
-            return _version_one(datasets)
-    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+            return _decoded(datasets)
+    except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
-            f"{path} is not a whole saved fit: it is damaged, or fit.save did not write it."
+            f"{path} is not a whole saved fit: it is damaged, or fit.save did not write it. "
+            "Copy it again from where it was made, or choose another path."
         ) from error
     raise InputError(f"{path} is in format {found}, from a later release. Upgrade uncertainty-zoo.")

@@ -13,7 +13,7 @@ from zoo.data.panel import Panel
 from zoo.errors import require_count
 from zoo.fitted import Fit
 from zoo.fitting import fit
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.report import plots
 from zoo.studies import endogenous_simulation, output

@@ -6,7 +6,7 @@ in the marginal likelihood is an average of prior ratios, and the last is Savage
 over psi's Gaussian conditional.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -18,11 +18,12 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
 from zoo.analysis.results import Result
 from zoo.errors import InputError, SamplingError
-from zoo.fitted import Fit
-from zoo.fitting import choose_plan, sample
-from zoo.inference.chains import Schedule, progress_bar
+from zoo.fitted import Fit, sample
+from zoo.inference.schedule import Schedule
 from zoo.inference.sweep import compiler_options
 from zoo.inference.target import Position, Target
+from zoo.inference.workers import progress_bar
+from zoo.jobs import Job
 from zoo.models.base import kept_sites
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.models.endogenous.mean_blocks import feedback_conditional
@@ -152,6 +153,10 @@ def exogeneity(
     current, steps = fit, []
     with jax.enable_x64(True), progress_bar(None, progress) as report:
         target = model.target(fit.data.frame)
+        if "feedback" in (*target.fixed_sites, *target.hierarchies):
+            raise InputError(
+                "A Bayes factor needs a plain distribution as the prior of 'feedback'."
+            )
         for index in range(_MAX_STEPS):
             sites = kept_sites(current.posterior, fit.plan.sites)
             log_prior, log_ratio = jax.device_get(log_terms(target, sites))
@@ -160,10 +165,9 @@ def exogeneity(
                 return Exogeneity(fit.posterior["feedback"], pd.DataFrame(steps))
             sd, weights = _narrower(sites["feedback"], log_prior)
             steps.append(weights.step(sd))
-            narrow = replace(model, priors={**model.priors, "feedback": dist.Normal(0.0, sd)})
-            target = narrow.target(fit.data.frame)
-            plan = choose_plan(narrow, target, "auto", warmup)
-            current = sample(narrow, fit.data, target, plan, schedule.for_run(index), plan.sites)
+            narrow = model.with_priors({"feedback": dist.Normal(0.0, sd)})
+            job = Job.of(narrow, fit.data, schedule.for_run(index))
+            current, target = sample(job), job.target
             report(1)
     raise SamplingError(
         f"After {_MAX_STEPS} ever narrower priors psi is still far from zero, and the log marginal "

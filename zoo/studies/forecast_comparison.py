@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,9 +15,11 @@ from zoo.analysis.batches import first_draw, generator, map_draws
 from zoo.data.dates import date_labels, position_of
 from zoo.data.panel import Panel, as_panel
 from zoo.errors import InputError, as_names, require_count, require_known
-from zoo.fitted import Fit
-from zoo.fitting import checked_panel, choose_plan, sample
-from zoo.inference.chains import Schedule, progress_bar
+from zoo.fitted import Fit, sample
+from zoo.inference.chains import Run
+from zoo.inference.schedule import Schedule
+from zoo.inference.workers import map_tasks, progress_bar
+from zoo.jobs import Job, checked_panel
 from zoo.models.base import Model
 from zoo.report.tables import Exportable
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 JOINT = "all jointly"
 _LATER_WARMUP = 4  # later windows get this fraction's inverse of the first one's warm-up
+_STRETCH = 12  # windows that go on from one another, and so are one task
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,16 +64,16 @@ class ForecastComparison(Exportable):
 
 def _window_fits(model: Model, panel: Panel, lengths: range, schedule: Schedule) -> Iterator[Fit]:
     """Each starts from the last one's final draws."""
-    last = None
-    for index, rows in enumerate(lengths):
-        window = checked_panel(model, replace(panel, frame=panel.frame.iloc[:rows]))
-        own = schedule.for_run(index)
-        own = own if last is None else replace(own, warmup=own.warmup // _LATER_WARMUP)
-        with jax.enable_x64(True):
-            target = model.target(window.frame)
-            plan = choose_plan(model, target, "auto", own.warmup)
-        last = sample(model, window, target, plan, own, plan.sites, earlier=last)
-        yield last
+    earlier = None
+    for rows in lengths:
+        own = schedule.for_run(rows)
+        own = own if earlier is None else replace(own, warmup=own.warmup // _LATER_WARMUP)
+        yield (
+            fit := sample(
+                Job.of(model, replace(panel, frame=panel.frame.iloc[:rows]), own), earlier
+            )
+        )
+        earlier = fit.snapshot and Run({}, {}, {}, fit.snapshot._replace(sweep=0, tuning={}))
 
 
 def _scored(fit: Fit, actual: pd.Series, horizon: int, seed: int) -> pd.DataFrame:
@@ -97,6 +100,21 @@ def _scored(fit: Fit, actual: pd.Series, horizon: int, seed: int) -> pd.DataFram
     return pd.DataFrame(table, [*names, JOINT])
 
 
+def _stretch(
+    panel: Panel, scored: list[str], horizon: int, schedule: Schedule, task: tuple[Model, range]
+) -> list[tuple[Hashable, pd.DataFrame | None, dict[str, Any]]]:
+    """Each window's origin, scores and verdict."""
+    outcomes = []
+    for fit in _window_fits(task[0], panel, task[1], schedule):
+        actual = panel.frame[scored].iloc[len(fit.data.frame) + horizon - 1]
+        table = _scored(fit, actual, horizon, schedule.seed) if actual.notna().any() else None
+        status, explosive = fit.diagnose(parameters=False).status, int(fit.explosive().sum())
+        outcomes.append(
+            (fit.data.frame.index[-1], table, {"status": status, "explosive": explosive})
+        )
+    return outcomes
+
+
 def compare_forecasts(
     models: Mapping[str, Model],
     data: Panel | pd.DataFrame,
@@ -111,6 +129,7 @@ def compare_forecasts(
     chains: int = 2,
     seed: int = 0,
     progress: bool = True,
+    executor: Any = None,
 ) -> ForecastComparison:
     """Fit each model to the data up to each origin, and score its forecast of what followed.
 
@@ -121,7 +140,8 @@ def compare_forecasts(
         horizon: How far ahead the scored date is.
         every: Dates between origins. Each window has a new length, and so compiles anew.
         variables: The series to score; by default, those that all models have.
-        warmup: For the first window. The others go on from its state with a quarter as much.
+        warmup: For every twelfth window. The others go on from the last with a quarter as much.
+        executor: A concurrent.futures.Executor or Dask's Client. It does not change the results.
 
     The other arguments are those of `zoo.fit`.
     """
@@ -144,21 +164,18 @@ def compare_forecasts(
         )
     for model in models.values():  # so that a short first window is found before any fit
         checked_panel(model, replace(panel, frame=panel.frame.iloc[:first]))
-    tables, windows = {}, {}
+    tables: dict[Hashable, pd.DataFrame] = {}
+    windows: dict[Hashable, dict[str, Any]] = {}
+    stretches = [lengths[start : start + _STRETCH] for start in range(0, len(lengths), _STRETCH)]
+    tasks = [(model, stretch) for model in models.values() for stretch in stretches]
+    done = map_tasks(
+        partial(_stretch, panel, scored, horizon, schedule), tasks, executor, threads=False
+    )
     with progress_bar(len(models) * len(lengths), progress, "Forecasting") as report:
-        for name, model in models.items():
-            for rows, fit in zip(
-                lengths, _window_fits(model, panel, lengths, schedule), strict=True
-            ):
-                key, actual = (
-                    (name, panel.frame.index[rows - 1]),
-                    panel.frame[scored].iloc[rows + horizon - 1],
-                )
-                if actual.notna().any():
-                    tables[key] = _scored(fit, actual, horizon, seed)
-                status = fit.diagnose(parameters=False).status
-                windows[key] = {"status": status, "explosive": int(fit.explosive().sum())}
-                report(1)
+        for name, outcomes in zip([name for name in models for _ in stretches], done, strict=True):
+            tables |= {(name, origin): table for origin, table, _ in outcomes if table is not None}
+            windows |= {(name, origin): verdict for origin, _, verdict in outcomes}
+            report(len(outcomes))
     return ForecastComparison(
         pd.concat(tables, names=["model", "origin", "variable"]),
         pd.DataFrame.from_dict(windows, "index").rename_axis(["model", "origin"]),

@@ -11,7 +11,7 @@ from zoo.analysis.results import credible_band
 from zoo.dsge.solution import Solution
 from zoo.estimating import maximum_likelihood
 from zoo.fitting import fit
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVAR
 from zoo.models.recursive.recursive_var import RecursiveVAR

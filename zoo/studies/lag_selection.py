@@ -7,7 +7,7 @@ import pandas as pd
 
 from zoo.data.panel import Panel
 from zoo.errors import require_count
-from zoo.fitting import checked_panel
+from zoo.jobs import checked_panel
 from zoo.models.linear_mean import least_squares
 from zoo.models.recursive.recursive_var import RecursiveVAR
 

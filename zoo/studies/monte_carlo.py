@@ -1,26 +1,26 @@
 """Simulating, fitting and summarising many data sets, for any model of the zoo."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from zoo.data.panel import Panel
 from zoo.errors import InputError, SamplingError, as_names, require_count, require_known
-from zoo.fitting import checked_panel, choose_plan, sample
-from zoo.inference.chains import Schedule, one_blas_thread, progress_bar
+from zoo.fitted import sample
 from zoo.inference.diagnostics import element_labels
 from zoo.inference.likelihood import Sites
 from zoo.inference.plan import Plan
+from zoo.inference.schedule import Schedule
 from zoo.inference.sweep import run
 from zoo.inference.target import Position, Target
+from zoo.inference.workers import map_tasks, progress_bar
+from zoo.jobs import Job, checked_panel
 from zoo.models.base import Labels, Model
 from zoo.report.tables import Exportable
 
@@ -125,12 +125,32 @@ def _checked_truth(truth: Mapping[str, Any], target: Target) -> dict[str, np.nda
 
 def _by_label(values: Mapping[str, np.ndarray], labels: Labels) -> pd.Series:
     parts: dict[str, float] = {}
+    arrays = labels.dataset({site: value[None, None] for site, value in values.items()}, 1, 1)
     for site, value in values.items():
-        dims = labels.dims.get(site, ())
-        coords = {dim: labels.coords[dim] for dim in dims}
-        array = xr.DataArray(value, coords, dims).expand_dims(["chain", "draw"])
-        parts.update(zip(element_labels(site, array), np.ravel(value), strict=True))
+        parts.update(zip(element_labels(site, arrays[site]), np.ravel(value), strict=True))
     return pd.Series(parts, dtype=float)
+
+
+def _replicate(
+    model: Model, template: Panel, like: Job, summarised: tuple[str, ...], task: tuple[int, Sites]
+) -> _Outcome:
+    index, drawn = task
+    if not np.isfinite(drawn["series"]).all():
+        return _Outcome("failed", "The simulated series overflowed.")
+    frame = frame_with(template.frame, drawn["series"])
+    try:
+        panel = checked_panel(like.model, replace(template, frame=frame))
+        with jax.enable_x64(True):
+            target = like.model.target(panel.frame)
+        result = sample(
+            replace(like, panel=panel, target=target, schedule=like.schedule.for_run(index))
+        )
+    except (InputError, SamplingError) as error:
+        return _Outcome("failed", str(error))
+    as_draw = model.aligned({site: value[None] for site, value in drawn.items()}, frame)
+    true = _by_label({s: as_draw[s][0] for s in summarised if s in drawn}, model.labels(frame))
+    table = result.summary(summarised).assign(truth=true)[_COLUMNS]
+    return _Outcome(result.diagnose(parameters=False).status, None, table)
 
 
 def monte_carlo(
@@ -148,6 +168,7 @@ def monte_carlo(
     seed: int = 0,
     sampler: str | Plan = "auto",
     progress: bool = True,
+    executor: Any = None,
 ) -> MonteCarlo:
     """Simulate data sets from `model`, and fit each with the same compiled program.
 
@@ -158,52 +179,30 @@ def monte_carlo(
         fitted: The model to fit, if not `model`. The same seed gives it the same data sets.
         replications: How many data sets.
         sites: Those to summarise; by default, all but the dated paths.
+        executor: A concurrent.futures.Executor or Dask's Client. It does not change the results.
 
     The other arguments are those of `zoo.fit`.
     """
     require_count("replications", replications, 1)
     schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
     fitted, template = model if fitted is None else fitted, checked_panel(model, data)
-    fitted_frame, labels = checked_panel(fitted, template).frame, model.labels(template.frame)
+    first = Job.of(fitted, template, schedule, sampler)
     with jax.enable_x64(True):
         source = model.target(template.frame)
         given = _checked_truth(truth, source)
-        plan = choose_plan(fitted, fitted.target(fitted_frame), sampler, warmup)
-    dims = fitted.labels(fitted_frame).dims
-    undated = [site for site in plan.sites if "date" not in dims.get(site, ())]
+    dims = fitted.labels(first.panel.frame).dims
+    undated = [site for site in first.plan.sites if "date" not in dims.get(site, ())]
     summarised = as_names("sites", undated if sites is None else sites)
-    require_known("site", summarised, plan.sites)
-
-    def replicate(index: int, drawn: dict[str, np.ndarray]) -> _Outcome:
-        if not np.isfinite(drawn["series"]).all():
-            return _Outcome("failed", "The simulated series overflowed.")
-        frame = frame_with(template.frame, drawn["series"])
-        try:
-            panel = checked_panel(fitted, replace(template, frame=frame))
-            with jax.enable_x64(True):
-                target = fitted.target(panel.frame)
-            result = sample(fitted, panel, target, plan, schedule.for_run(index), plan.sites)
-        except (InputError, SamplingError) as error:
-            return _Outcome("failed", str(error))
-        diagnosis = result.diagnose(parameters=False)
-        as_draw = model.aligned({site: value[None] for site, value in drawn.items()}, frame)
-        true = _by_label({site: as_draw[site][0] for site in summarised if site in drawn}, labels)
-        return _Outcome(
-            diagnosis.status, None, result.summary(summarised).assign(truth=true)[_COLUMNS]
-        )
-
-    outcomes: list[_Outcome] = []
-    with (
-        progress_bar(replications, progress) as report,
-        one_blas_thread(),
-        ThreadPoolExecutor(os.cpu_count()) as pool,
-    ):
-        for batch in simulated_batches(source, given, replications, seed):
-            # The very first runs alone, or every thread would compile its own copy.
-            alone = [replicate(0, batch.pop(0))] if 0 in batch else []
-            for outcome in chain(alone, pool.map(replicate, batch, batch.values())):
-                outcomes.append(outcome)
-                report(1)
+    require_known("site", summarised, first.plan.sites)
+    batches = simulated_batches(source, given, replications, seed)
+    replicate = partial(_replicate, model, template, first, summarised)
+    outcomes = []
+    with progress_bar(replications, progress) as report:
+        for outcome in map_tasks(
+            replicate, chain.from_iterable(map(dict.items, batches)), executor
+        ):
+            outcomes.append(outcome)
+            report(1)
     return _collect(outcomes)
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from zoo import datasets
 from zoo.data.panel import Panel
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.report import plots
 from zoo.studies import order_invariant_simulation, output, summaries

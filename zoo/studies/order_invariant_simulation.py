@@ -13,7 +13,7 @@ import xarray as xr
 from zoo.analysis.responses import impulse_responses
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.report import plots
 from zoo.studies import output, summaries

@@ -12,7 +12,7 @@ from zoo.analysis.responses import cholesky_in_order
 from zoo.dsge.disaster_rbc import DisasterRBC
 from zoo.dsge.solution import Solution
 from zoo.errors import require_count
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.report import plots
 from zoo.studies import laboratory, output
 from zoo.studies.orderings import rotation_range

@@ -15,7 +15,7 @@ from zoo.analysis.results import credible_band
 from zoo.data.panel import Panel
 from zoo.fitted import Fit
 from zoo.fitting import fit
-from zoo.inference.chains import Schedule
+from zoo.inference.schedule import Schedule
 from zoo.models.base import Model
 
 LEVEL = 0.7

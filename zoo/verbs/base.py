@@ -1,9 +1,9 @@
 """All that a fitted model answers to, whether it was sampled or maximised."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import jax
 import numpy as np
@@ -16,6 +16,8 @@ from zoo.errors import require_count
 from zoo.files import FilePath
 from zoo.models.base import Model, kept_sites
 from zoo.storage import files
+from zoo.storage.encoding import unsaved_priors
+from zoo.storage.runs import Parts
 from zoo.verbs.structural import StructuralVerbs
 
 
@@ -53,14 +55,16 @@ class Verbs(StructuralVerbs):
 
     def save(self, path: FilePath) -> None:
         """Write a NetCDF file that `zoo.load` opens. If that fails, an earlier file stays whole."""
-        model: Any = self.model
-        arguments = {field.name: getattr(model, field.name) for field in fields(model)}
-        files.write(
-            path, files.Contents(type(model).__name__, arguments, self.data, *self._contents())
-        )
+        files.write(path, files.Contents.of(self.model, self.data, *self._contents()))
+        if sites := unsaved_priors(self.model):
+            warnings.warn(
+                f"The priors of {sites} are code, which is not saved. To extend or refit, give "
+                "them again: zoo.load(path, priors=...).",
+                stacklevel=2,
+            )
 
     @abstractmethod
-    def _contents(self) -> tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]:
+    def _contents(self) -> Parts:
         """The draws, the other groups and the details of a saved fit."""
 
     def _explosive_notes(self) -> Iterator[str]:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from typing import Any
 
-import jax
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -17,18 +15,6 @@ from zoo.report.page import Picture, Section
 
 _HORIZONS = {"months": (48, 12), "quarters": (16, 8), "years": (8, 4)}  # of responses, forecasts
 _MOST_SHOCKS = 8
-_HYPERPARAMETERS = (
-    "loc",
-    "scale",
-    "scale_tril",
-    "df",
-    "concentration",
-    "concentration1",
-    "concentration0",
-    "rate",
-    "low",
-    "high",
-)
 
 
 def _listed(value: object) -> str:
@@ -48,29 +34,14 @@ def _specification(fit: Any) -> Section:
     return Section("Specification", table=pd.Series(values).to_frame("value"))
 
 
-def _hyperparameters(prior: Any) -> Iterator[str]:
-    for name in _HYPERPARAMETERS:
-        value = getattr(prior, name, getattr(getattr(prior, "base_dist", None), name, None))
-        if name == "scale_tril" and value is not None:
-            name, value = "scale", np.linalg.norm(value, axis=-1)
-        if value is not None:
-            low, high = (f"{end(np.asarray(value)):.3g}" for end in (np.min, np.max))
-            yield f"{name} {low}" + f" to {high}" * (low != high)
-
-
 def _priors(fit: Any) -> Section:
     if not hasattr(fit, "posterior"):
         return Section("Priors", "Maximum likelihood uses none.")
-    with jax.enable_x64(True):
-        target, rows = fit.model.target(fit.data.frame), {}
-        for site in target.priors:
-            prior, source = target.prior(site), "given" if site in fit.model.priors else "default"
-            family = type(prior).__name__.replace("TwoSided", "")
-            if family.endswith("Distribution"):
-                family = family.removesuffix("Distribution") + " " + type(prior.base_dist).__name__
-            rows[site] = [family, ", ".join(_hyperparameters(prior)), source]
-    table = pd.DataFrame.from_dict(rows, "index", columns=["family", "hyperparameters", "source"])
-    others = [site for site in fit.plan.sites if site not in rows]
+    try:
+        table = fit.priors.to_frame()
+    except InputError as error:
+        return Section("Priors", f"Not available. {error}")
+    others = [site for site in fit.plan.sites if site not in table.index]
     note = f"These have a law that depends on other sites: {', '.join(others)}." if others else ""
     return Section("Priors", note, table)
 

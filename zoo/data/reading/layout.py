@@ -213,7 +213,7 @@ def named_columns(block: Block, is_text: bool) -> dict[str, int]:
             stacklevel=2,
         )
     columns: dict[str, int] = {}
-    for place in range(max(widths + [needed])):
+    for place in range(max(*widths, needed)):
         name = " ".join(Row(0, names).cell(place).split())
         cells = [row.cell(place) for row in block.rows]
         counts_rows = cells in ([str(i + first) for i in range(len(cells))] for first in (0, 1))

@@ -1,6 +1,7 @@
 """Columns of text as numbers, under the decimal mark that the file itself gives away."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,8 +37,8 @@ _DRESSING = str.maketrans(
 _PLAIN = re.compile(r"-?(\d+\.(\d\d?|\d{4,})|(0|\d{4,})\.\d+)")  # most cells, and unambiguous
 _GRAMMARS = {
     point: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} ]\d{{2,3}})*[{group} ]\d{{3}})([{point}]\d*)?|[{point}]\d+)"
-        r"([eE][+-]?\d+)?"
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} ]\d{{2,3}})*[{group} ]\d{{3}})([{point}]\d*)?"
+        rf"|[{point}]\d+)([eE][+-]?\d+)?"
     )
     for point, group in (".,", ",.")
 }
@@ -55,7 +56,7 @@ def _values(cell: str) -> dict[str, float]:
         return {".": float(cell)}
     if is_missing(cell):
         return dict.fromkeys(_GRAMMARS, np.nan)
-    text = cell.translate(_DRESSING).strip()
+    text = unicodedata.normalize("NFKC", cell).translate(_DRESSING).strip()
     text = (
         re.sub(r"^\((.*)\)$|^(.*\d)-$|^- +(.*)", r"-\1\2\3", text)
         if text[-1:] in ")-" or " " in text

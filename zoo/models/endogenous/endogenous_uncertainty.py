@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
@@ -22,7 +21,7 @@ from zoo.models.endogenous import definition, plans, priors, structure
 from zoo.models.endogenous.outlier_blocks import ScalesBySeries
 from zoo.models.irregular import IrregularDataModel
 from zoo.priors.minnesota import residual_scales
-from zoo.priors.sites import choose_priors
+from zoo.priors.sites import Prior, choose_priors
 
 _LARGEST_LOG = 15  # a raw VIX passes it; the log of any published index does not
 _DIMS = {
@@ -51,7 +50,7 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
         intercept: Whether each equation has one.
         outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
         missing: Whether gaps in the data are drawn within the sampler, or are an error.
-        priors: NumPyro distributions that replace the defaults, by site name.
+        priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
     uncertainty: str
@@ -60,7 +59,7 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
     feedback: bool = field(default=True, kw_only=True)
     uncertainty_effect: bool = field(default=True, kw_only=True)
     intercept: bool = field(default=True, kw_only=True)
-    priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
+    priors: Mapping[str, Prior] = field(default_factory=dict, kw_only=True)
 
     reported_sites = ("uncertainty_effect", "feedback")
 
@@ -120,10 +119,14 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
     def target(self, frame: pd.DataFrame) -> Target:
         spec = self._spec(frame)
         table = priors.parameters(spec) | self._outlier_parameters(frame, spec.variables)
-        chosen = choose_priors(table, self.priors)
+        chosen = choose_priors(table, self.priors, filled(frame).to_numpy())
         if spec.scaled_feedback:
             del chosen["feedback"]
         return self._target(definition.model, spec, chosen, frame)
+
+    def implied_priors(self, frame: pd.DataFrame) -> dict[str, str]:
+        is_implied = self._spec(frame).scaled_feedback
+        return {"feedback": "loc 0, variance uncertainty_variance"} if is_implied else {}
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
         own = plans.paper(target) if sampler == "paper" else plans.auto(target)

@@ -34,6 +34,7 @@ def _conjugate(target: Target) -> list[Block]:
             method="inverse gamma",
             owns=("uncertainty_variance",),
             needs=(Need("uncertainty_variance", (dist.InverseGamma,)),),
+            separable=True,
             conditional=mean_blocks.variance_conditional,
         ),
         Exact(
@@ -48,6 +49,7 @@ def _conjugate(target: Target) -> list[Block]:
             method="inverse gamma",
             owns=(VARIANCE,),
             needs=(Need(VARIANCE, (dist.InverseGamma,)),),
+            separable=True,
             conditional=volatility_blocks.variance_conditional,
         ),
     ]
@@ -77,7 +79,11 @@ def auto(target: Target) -> list[Block]:
         volatility_blocks.PathsByHMC(owns=PATH_SITES, needs=_NORMAL_START),
         *_conjugate(target),
         RidgeHMC(
-            name="ridge", method="HMC along the ridge", needs=_NORMAL_START, chart=ridge.chart
+            name="ridge",
+            method="HMC along the ridge",
+            needs=_NORMAL_START,
+            moves=ridge.MOVED,
+            chart=ridge.chart,
         ),
     ]
 

@@ -29,6 +29,11 @@ from zoo.models.endogenous.volatility_blocks import (
     whole_path,
 )
 
+MOVED = (
+    *("uncertainty_variance", "feedback", "impact", "uncertainty_effect", "lag_coefficients"),
+    *("intercept", DRIFT, VARIANCE, *PATH_SITES),
+)
+
 
 def _log_shares(ratios: Array) -> Array:
     """Of each eps' variance that is left, given uncertainty's error and the earlier eps."""

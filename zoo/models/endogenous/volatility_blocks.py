@@ -44,6 +44,7 @@ def leverage_model(position: Position, target: Target) -> leverage.LeverageModel
 class PathsByHMC(Block):
     name: str = "idiosyncratic paths"
     method: str = "HMC with the banded information as its metric"
+    reversible: bool = True
 
     def init(self, position: Position, target: Target) -> StepSize:
         return StepSize.starting_at(0.2)

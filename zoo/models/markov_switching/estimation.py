@@ -16,10 +16,10 @@ import pandas as pd
 from jax import Array
 
 from zoo.errors import InputError, SamplingError
-from zoo.inference.chains import one_blas_thread
 from zoo.inference.likelihood import Likelihood, Optimum, Sites
 from zoo.inference.sweep import run
 from zoo.inference.target import Position, Target, with_series
+from zoo.inference.workers import one_blas_thread
 from zoo.models import linear_mean
 from zoo.models.markov_switching import alignment, climb, definition, findings, nesting, priors
 from zoo.models.markov_switching.climb import Limits, Summit

@@ -1,12 +1,11 @@
 """The Markov-switching structural VAR as users specify it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
@@ -31,7 +30,7 @@ from zoo.models.markov_switching.estimation import SwitchingLikelihood
 from zoo.models.markov_switching.nesting import Sample
 from zoo.models.markov_switching.variances import Drivers, RegimeVariances
 from zoo.priors.minnesota import lagged, residual_scales
-from zoo.priors.sites import choose_priors
+from zoo.priors.sites import Prior, choose_priors, is_value
 
 _SMALLEST_BOUND = 25.0  # the random starts' variances can be 20 times apart
 
@@ -51,7 +50,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
         zeros: Further (variable, shock) entries of B to fix at zero. Shocks take the variables'
             names.
         largest_ratio: In maximum likelihood, the bound on the ratio of a shock's variances.
-        priors: NumPyro distributions that replace the defaults, by site name.
+        priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
     regimes: int = 2
@@ -61,7 +60,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
     impact: str = field(default="full", kw_only=True)
     zeros: Sequence[tuple[str, str]] = field(default=(), kw_only=True)
     largest_ratio: float = field(default=150.0, kw_only=True)
-    priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
+    priors: Mapping[str, Prior] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         require_count("regimes", self.regimes, 2)
@@ -149,14 +148,18 @@ class MarkovSwitchingSVAR(SwitchingModel):
     def target(self, frame: pd.DataFrame) -> Target:
         spec, series = self._spec(frame), self._series(frame).to_numpy()
         table = priors.parameters(spec, series, self.lags, len(self._drivers))
-        chosen = choose_priors(table, self.priors)
+        chosen = choose_priors(table, self.priors, series)
         if spec.scaled_impact:
             del chosen["impact"]
-        return Target(definition.model, spec, self._data(frame), chosen)
+        return Target.of(definition.model, spec, self._data(frame), chosen)
 
     def likelihood(self, frame: pd.DataFrame) -> Likelihood:
         sample = Sample(self._series(frame), frame[self._drivers], self.lags)
         return SwitchingLikelihood(self._spec(frame), self._data(frame), sample, self.largest_ratio)
+
+    def implied_priors(self, frame: pd.DataFrame) -> dict[str, str]:
+        text = "loc 0, scale the residual sd over the shock's typical relative sd"
+        return {"impact": text} if self._spec(frame).scaled_impact else {}
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
         """The paper estimates by EM and has no sampler, so "paper" is "auto"."""
@@ -176,7 +179,12 @@ class MarkovSwitchingSVAR(SwitchingModel):
         return alignment.needed_sites(self._spec(frame))
 
     def aligned(self, draws: Sites, frame: pd.DataFrame) -> Sites:
-        return alignment.aligned(self._spec(frame), draws)
+        fixed = [site for site, prior in self.priors.items() if is_value(prior)]
+        # Relabelling would move a fixed value, which itself tells the labels apart.
+        return draws if self.relabelled(fixed) else alignment.aligned(self._spec(frame), draws)
+
+    def relabelled(self, sites: Iterable[str]) -> list[str]:
+        return [site for site in sites if site not in linear_mean.SITES]
 
     def labels(self, frame: pd.DataFrame) -> Labels:
         names, spec = self._names(frame.columns), self._spec(frame)

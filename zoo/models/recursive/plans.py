@@ -43,11 +43,13 @@ def _precisions(position: Position, target: Target) -> Array:
     return jnp.tensordot(_weights(position, target), impact[:, :, None] * impact[:, None], 1)
 
 
-def var_system(position: Position, target: Target) -> VARSystem:
-    mean, precision = var_blocks.joined_prior(linear_mean.SITES, target)
+def var_system(
+    position: Position, target: Target, sites: tuple[str, ...] = linear_mean.SITES
+) -> VARSystem:
+    (mean, precision), data = var_blocks.joined_prior(sites, target), target.data
+    regressors = {"intercept": jnp.ones((len(data.lagged), 1)), "lag_coefficients": data.lagged}
     return VARSystem(
-        linear_mean.with_constant(target.data.lagged),
-        target.data.series,
+        *var_blocks.partial_regression(regressors, data.series, sites, position),
         definition.impact_matrix(target.spec, position),
         _weights(position, target),
         CoefficientPrior.independent(mean, precision**-0.5),
@@ -93,11 +95,11 @@ class VolatilityPaths(Block):
 
 
 def _coefficients(target: Target, is_plain: bool) -> list[Block]:
-    sites = linear_mean.SITES
+    sites = tuple(site for site in linear_mean.SITES if target.has_prior(site, dist.Normal))
     arguments: dict[str, Any] = dict(owns=sites, needs=normal_needs(*sites), system=var_system)
     size = target.spec.variables * (1 + target.data.lagged.shape[1])
-    if all(target.has_prior(site, dist.Normal) for site in sites):
-        if is_plain:
+    if "lag_coefficients" in sites:
+        if is_plain or (size > _LARGEST_DENSE and target.has_local_scales(sites)):
             return [var_blocks.CoefficientsByEquation(**arguments)]
         if size > _LARGEST_DENSE:
             return [var_blocks.CoefficientsJointly(**arguments)]
@@ -111,6 +113,7 @@ def _variances(target: Target, is_plain: bool) -> list[Block]:
             method="inverse gamma",
             owns=("shock_variance",),
             needs=(Need("shock_variance", (dist.InverseGamma,)),),
+            separable=True,
             conditional=_variance_conditional,
         )
         return [conjugate_block]
@@ -118,12 +121,14 @@ def _variances(target: Target, is_plain: bool) -> list[Block]:
     if is_plain:
         paths = VolatilityPaths(method="corrected mixture", owns=(PATH,), interweave=False)
         return [paths, ar1_volatility.MEAN_GIVEN_PATHS, *law]
+    interweave = ar1_volatility.is_elementwise(VARIANCE, target)
     along = (MEAN,) if target.has_prior(MEAN, dist.Normal) else ()
     paths = VolatilityPaths(
         method="corrected mixture, interweaved",
         owns=(PATH, *along),
         needs=normal_needs(*along),
-        interweave=ar1_volatility.is_elementwise(VARIANCE, target),
+        interweave=interweave,
+        moves=(VARIANCE,) * interweave,
     )
     return [paths, *law]
 

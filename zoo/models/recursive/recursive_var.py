@@ -29,7 +29,7 @@ from zoo.models.irregular import IrregularDataModel
 from zoo.models.recursive import definition, estimation, plans
 from zoo.models.variances import LogVariances, OwnPaths
 from zoo.priors.minnesota import residual_scales
-from zoo.priors.sites import Parameter, choose_priors
+from zoo.priors.sites import Parameter, Prior, choose_priors
 
 _DIMS = {"impact": ("impact_entry",), "shock_variance": ("variable",)}
 
@@ -44,13 +44,13 @@ class RecursiveVAR(IrregularDataModel):
         stochastic_volatility: Whether each shock's log variance is an AR(1), or constant.
         outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
         missing: Whether gaps in the data are drawn within the sampler, or are an error.
-        priors: NumPyro distributions that replace the defaults, by site name.
+        priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
     lags: int = 4
     order: Sequence[str] | None = None
     stochastic_volatility: bool = field(default=False, kw_only=True)
-    priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
+    priors: Mapping[str, Prior] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         require_count("lags", self.lags, 1)
@@ -80,9 +80,12 @@ class RecursiveVAR(IrregularDataModel):
 
     def target(self, frame: pd.DataFrame) -> Target:
         size, varies = frame.shape[1], bool(self.stochastic_volatility)
-        table = self._parameters(filled(frame).to_numpy()) | self._outlier_parameters(frame, size)
+        series = filled(frame).to_numpy()
+        table = self._parameters(series) | self._outlier_parameters(frame, size)
         spec = definition.Spec(variables=size, stochastic_volatility=varies)
-        return self._target(definition.model, spec, choose_priors(table, self.priors), frame)
+        return self._target(
+            definition.model, spec, choose_priors(table, self.priors, series), frame
+        )
 
     def likelihood(self, frame: pd.DataFrame) -> Likelihood:
         if self.stochastic_volatility or self.outliers or self.missing:

@@ -23,7 +23,7 @@ class CommonVolatilityVAR(VolatilityInMean):
         intercept: The paper has none, because its data are standardised.
         outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
         missing: Whether gaps in the data are drawn within the sampler, or are an error.
-        priors: NumPyro distributions that replace the defaults, by site name.
+        priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
     def _papers_factor_block(self) -> Block:

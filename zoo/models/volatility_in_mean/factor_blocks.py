@@ -77,6 +77,7 @@ class HMCTuning(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class FactorsByHMC(_PathBlock):
     method: str = "HMC with the banded Hessian as its metric"
+    reversible: bool = True
 
     def init(self, position: Position, target: Target) -> HMCTuning:
         return HMCTuning(

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 
@@ -22,7 +21,7 @@ from zoo.models.base import Labels, check_regression, checked_priors
 from zoo.models.irregular import IrregularDataModel
 from zoo.models.volatility_in_mean import definition, plans, priors, structure
 from zoo.models.volatility_in_mean.mean_blocks import standardised_shocks
-from zoo.priors.sites import Parameter, choose_priors
+from zoo.priors.sites import Parameter, Prior, choose_priors
 
 _DIMS = {
     "intercept": ("variable",),
@@ -54,7 +53,7 @@ class VolatilityInMean(IrregularDataModel):
     estimate_loadings: bool = field(default=True, kw_only=True)
     idiosyncratic_volatility: bool = field(default=True, kw_only=True)
     intercept: bool = field(default=False, kw_only=True)
-    priors: Mapping[str, dist.Distribution] = field(default_factory=dict, kw_only=True)
+    priors: Mapping[str, Prior] = field(default_factory=dict, kw_only=True)
 
     uncertainty_sites = ("factors",)
 
@@ -109,9 +108,10 @@ class VolatilityInMean(IrregularDataModel):
         return priors.parameters(self._spec, series)
 
     def target(self, frame: pd.DataFrame) -> Target:
-        table = self._parameters(filled(frame).to_numpy())
-        table |= self._outlier_parameters(frame, frame.shape[1])
-        return self._target(definition.model, self._spec, choose_priors(table, self.priors), frame)
+        series = filled(frame).to_numpy()
+        table = self._parameters(series) | self._outlier_parameters(frame, frame.shape[1])
+        chosen = choose_priors(table, self.priors, series)
+        return self._target(definition.model, self._spec, chosen, frame)
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
         is_papers = sampler == "paper"

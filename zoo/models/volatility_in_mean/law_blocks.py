@@ -12,36 +12,43 @@ from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import unconstrain
 from zoo.inference.warmup import Geometry, Phase, track
-from zoo.models.var_blocks import join_columns, joined_prior, split_columns
+from zoo.models.var_blocks import join_columns, joined_prior, partial_regression, split_columns
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.factor_blocks import PATH_SITES, path_sites
 from zoo.models.volatility_in_mean.factor_path import path_conditional
 
 LAW_SITES = ("factor_dynamics", "feedback")
 _WALK_SITES = ("factor_dynamics", "factor_covariance")
+RESCALED = (*PATH_SITES, *LAW_SITES, "uncertainty_effect", "loadings", "factor_covariance")
 
 
-def _law_regressors(position: Position, target: Target) -> Array:
+def _law_regression(
+    position: Position, target: Target, sites: tuple[str, ...]
+) -> tuple[Array, Array]:
     spec = target.spec
     history = definition.factor_history(spec, definition.factor_path(position))
-    previous_series = target.data.lagged[:, : spec.variables]
-    return join_columns([history[:, 1 : spec.factor_lags + 1], previous_series])
+    parts = history[:, 1 : spec.factor_lags + 1], target.data.lagged[:, : spec.variables]
+    regressors = dict(zip(LAW_SITES, parts, strict=True))
+    return partial_regression(regressors, position["factors"], sites, position)
 
 
-def law_conditional(position: Position, target: Target) -> Conditional:
-    posterior = conjugate.multivariate_regression(
-        _law_regressors(position, target),
-        position["factors"],
-        position["factor_covariance"],
-        *joined_prior(LAW_SITES, target),
-    )
-    shape = (target.spec.factors, -1)
-    return Conditional(posterior, lambda x: split_columns(x.reshape(shape), LAW_SITES, position))
+@dataclass(frozen=True)
+class LawConditional:
+    sites: tuple[str, ...]
+
+    def __call__(self, position: Position, target: Target) -> Conditional:
+        sites, shape = self.sites, (target.spec.factors, -1)
+        posterior = conjugate.multivariate_regression(
+            *_law_regression(position, target, sites),
+            position["factor_covariance"],
+            *joined_prior(sites, target),
+        )
+        return Conditional(posterior, lambda x: split_columns(x.reshape(shape), sites, position))
 
 
 def covariance_conditional(position: Position, target: Target) -> Conditional:
-    coefficients = join_columns([position[site] for site in LAW_SITES])
-    errors = position["factors"] - _law_regressors(position, target) @ coefficients.T
+    regressors, factors = _law_regression(position, target, LAW_SITES)
+    errors = factors - regressors @ join_columns([position[site] for site in LAW_SITES]).T
     prior = target.prior("factor_covariance")
     scale = prior.scale_tril @ prior.scale_tril.T
     posterior = conjugate.covariance(errors, conjugate.InverseWishart(prior.concentration, scale))
@@ -79,6 +86,7 @@ class LawWithPath(Block):
 
     name: str = "factor law with path"
     method: str = "random walk with the path integrated out, corrected"
+    moves: tuple[str, ...] = (*_WALK_SITES, *PATH_SITES)
     steps: int = 10
 
     def init(self, position: Position, target: Target) -> WalkTuning:

@@ -1,12 +1,13 @@
 """The regression that the coefficients in the equation of the series solve."""
 
 import jax.numpy as jnp
+import numpyro.distributions as dist
 from jax import Array
 
 from kernels.var_system import CoefficientPrior, VARSystem
 from zoo.inference.target import Position, Target
 from zoo.models import outliers
-from zoo.models.var_blocks import join_columns, joined_prior
+from zoo.models.var_blocks import join_columns, joined_prior, partial_regression
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.definition import Spec
 from zoo.priors.correlated import CorrelatedNormal
@@ -33,25 +34,35 @@ def standardised_shocks(position: Position, target: Target) -> Array:
     return structural_shocks(position, target) * outliers.scales(position) * jnp.exp(-logs / 2)
 
 
-def _coefficient_prior(target: Target) -> CoefficientPrior:
-    sites = coefficient_sites(target.spec)
+def _coefficient_prior(target: Target, sites: tuple[str, ...]) -> CoefficientPrior:
     mean, precision = joined_prior(sites, target)
     prior = CoefficientPrior.independent(mean, precision**-0.5)
-    if not target.has_prior("uncertainty_effect", CorrelatedNormal):
+    if "uncertainty_effect" not in sites or not target.has_prior(
+        "uncertainty_effect", CorrelatedNormal
+    ):
         return prior
     marks = [jnp.full(target.priors[site].shape(), site == "uncertainty_effect") for site in sites]
     whitener = target.prior("uncertainty_effect").whitener
     return prior._replace(whitener=whitener, correlated=join_columns(marks)[0])
 
 
-def var_system(position: Position, target: Target) -> VARSystem:
+def gaussian_sites(target: Target) -> tuple[str, ...]:
+    """The coefficients that one Gaussian draw can take."""
+    sites = coefficient_sites(target.spec)
+    kinds = {site: (dist.Normal, CorrelatedNormal)[: 1 + (site == sites[1])] for site in sites}
+    return tuple(site for site in sites if target.has_prior(site, *kinds[site]))
+
+
+def var_system(position: Position, target: Target, sites: tuple[str, ...] = ()) -> VARSystem:
+    """Of `sites`, or else of all the coefficients."""
     spec, data = target.spec, target.data
     history = definition.factor_history(spec, definition.factor_path(position))
-    ones = jnp.ones((len(history), int(spec.intercept)))
+    parts = [data.lagged, history[:, : spec.effect_lags + 1], jnp.ones((len(history), 1))]
+    regressors = dict(zip(coefficient_sites(spec), parts, strict=False))
+    sites = sites or tuple(regressors)
     return VARSystem(
-        join_columns([data.lagged, history[:, : spec.effect_lags + 1], ones]),
-        data.series,
+        *partial_regression(regressors, data.series, sites, position),
         definition.impact_matrix(spec, position),
         jnp.exp(-definition.log_variance(spec, position)),
-        _coefficient_prior(target),
+        _coefficient_prior(target, sites),
     )

@@ -1,5 +1,7 @@
 """The samplers, as lists of blocks. A block that a prior rules out leaves its sites to NUTS."""
 
+from typing import Any
+
 import numpyro.distributions as dist
 
 from zoo.inference.blocks import Block, Exact, GroupMove, Need, normal_needs
@@ -22,9 +24,20 @@ from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import RowNormal
 
 
-def _coefficient_needs(sites: tuple[str, ...]) -> tuple[Need, ...]:
+def _coefficients(target: Target, is_plain: bool) -> list[Block]:
+    spec, sites = target.spec, mean_blocks.gaussian_sites(target)
     effect = Need("uncertainty_effect", (dist.Normal, CorrelatedNormal))
-    return (effect, *normal_needs(*(site for site in sites if site != effect.site)))
+    needs = tuple(effect if need.site == effect.site else need for need in normal_needs(*sites))
+    arguments: dict[str, Any] = dict(system=mean_blocks.var_system, owns=sites, needs=needs)
+    if not sites:
+        return []
+    # The joint solver's preconditioner cannot follow a variance for each coefficient.
+    if is_plain or target.has_local_scales(sites):
+        return [var_blocks.CoefficientsByEquation(**arguments)]
+    # With a hundred regressors, the coefficients cost about as much as all the other blocks.
+    return [
+        var_blocks.CoefficientsJointly(**arguments, every=1 + spec.lags * spec.variables // 100)
+    ]
 
 
 CLASSIFICATION = Exact(
@@ -38,24 +51,28 @@ _STAYING = Exact(
     method="Beta",
     owns=(STAYING,),
     needs=(Need(STAYING, (dist.Beta,)),),
+    separable=True,
     conditional=classification_blocks.staying_conditional,
 )
-_FACTOR_LAW = [
-    Exact(
+_FACTOR_COVARIANCE = Exact(
+    name="factor covariance",
+    method="inverse Wishart",
+    owns=("factor_covariance",),
+    needs=(Need("factor_covariance", (dist.InverseWishart,)),),
+    conditional=law_blocks.covariance_conditional,
+)
+
+
+def _factor_law(target: Target) -> list[Block]:
+    sites = tuple(site for site in LAW_SITES if target.has_prior(site, dist.Normal))
+    coefficients = Exact(
         name="factor law",
         method="Gaussian",
-        owns=LAW_SITES,
-        needs=normal_needs(*LAW_SITES),
-        conditional=law_blocks.law_conditional,
-    ),
-    Exact(
-        name="factor covariance",
-        method="inverse Wishart",
-        owns=("factor_covariance",),
-        needs=(Need("factor_covariance", (dist.InverseWishart,)),),
-        conditional=law_blocks.covariance_conditional,
-    ),
-]
+        owns=sites,
+        needs=normal_needs(*sites),
+        conditional=law_blocks.LawConditional(sites),
+    )
+    return [coefficients, _FACTOR_COVARIANCE] if sites else [_FACTOR_COVARIANCE]
 
 
 def _impact(target: Target, passes: int, tempered: bool = False) -> list[Block]:
@@ -84,18 +101,14 @@ def _classification(target: Target) -> list[Block]:
 
 
 def auto(target: Target) -> list[Block]:
-    # With a hundred regressors, the coefficients cost about as much as all the other blocks.
-    every = 1 + target.spec.lags * target.spec.variables // 100
-    sites = mean_blocks.coefficient_sites(target.spec)
     blocks = [
-        var_blocks.CoefficientsJointly(
-            system=mean_blocks.var_system, owns=sites, needs=_coefficient_needs(sites), every=every
-        ),
+        *_coefficients(target, is_plain=False),
         # Without idiosyncratic paths, nothing softens the barriers between the blocks.
         *_impact(target, passes=3, tempered=not target.spec.idiosyncratic_volatility),
         *_classification(target),
     ]
     if target.spec.idiosyncratic_volatility:
+        interweave = ar1_volatility.is_elementwise(VARIANCE, target)
         along = [site for site in (MEAN, "loadings") if target.has_prior(site, dist.Normal)]
         if len(target.spec.unclassified):
             blocks.append(classification_blocks.SpellsWithPaths())
@@ -104,31 +117,38 @@ def auto(target: Target) -> list[Block]:
                 method="corrected mixture, interweaved",
                 owns=(PATH, *along),
                 needs=normal_needs(*along),
-                interweave=ar1_volatility.is_elementwise(VARIANCE, target),
+                interweave=interweave,
+                moves=(VARIANCE,) * interweave,
             ),
             *ar1_volatility.law_blocks(target),
             Exact(
                 name="factors given total variance",
                 method="banded Gaussian",
                 needs=NORMAL_START,
+                moves=factor_blocks.PATH_SITES,
                 conditional=factor_blocks.path_given_total_variance,
             ),
         ]
-    blocks += [factor_blocks.FactorsByHMC(), *_FACTOR_LAW]
+    blocks += [factor_blocks.FactorsByHMC(), *_factor_law(target)]
     blocks.append(law_blocks.LawWithPath(needs=NORMAL_START))
     if "loadings" in target.priors:
         act, size = law_blocks.rescale_factors, target.spec.factors
-        blocks.append(GroupMove(name="factor scale", method="Metropolis", act=act, size=size))
+        blocks.append(
+            GroupMove(
+                name="factor scale",
+                method="Metropolis",
+                moves=law_blocks.RESCALED,
+                act=act,
+                size=size,
+            )
+        )
     return blocks
 
 
 def paper(target: Target, factor_block: Block) -> list[Block]:
     """Section 2.2 of either paper, with the coefficient step corrected and an exact mixture."""
-    sites = mean_blocks.coefficient_sites(target.spec)
     blocks = [
-        var_blocks.CoefficientsByEquation(
-            system=mean_blocks.var_system, owns=sites, needs=_coefficient_needs(sites)
-        ),
+        *_coefficients(target, is_plain=True),
         *_impact(target, passes=1),
         *_classification(target),
     ]
@@ -143,4 +163,4 @@ def paper(target: Target, factor_block: Block) -> list[Block]:
             ar1_volatility.MEAN_GIVEN_PATHS,
             *ar1_volatility.law_blocks(target),
         ]
-    return [*blocks, factor_block, *_FACTOR_LAW]
+    return [*blocks, factor_block, *_factor_law(target)]

@@ -1,0 +1,30 @@
+"""Recursions over dates: one date at a time on a CPU, and in logarithmic depth elsewhere.
+
+An associative scan does several times the work, which only pays where cores are idle.
+"""
+
+from contextlib import AbstractContextManager
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_CHOICE = jax.make_user_context(default_value=None)  # part of jit's cache key
+
+
+def parallel(chosen: bool) -> AbstractContextManager[None]:
+    """Override the default backend's choice, for whatever is traced within."""
+    return _CHOICE(chosen)
+
+
+def is_parallel() -> bool:
+    return jax.default_backend() != "cpu" if _CHOICE.value is None else _CHOICE.value
+
+
+def affine(matrices: Array, shifts: Array, reverse: bool = False) -> Array:
+    """x[t] = matrices[t] x[t - 1] + shifts[t], from zero."""
+
+    def compose(first: tuple[Array, Array], then: tuple[Array, Array]) -> tuple[Array, Array]:
+        return then[0] @ first[0], jnp.einsum("...ab,...b->...a", then[0], first[1]) + then[1]
+
+    return jax.lax.associative_scan(compose, (matrices, shifts), reverse=reverse)[1]

@@ -1,0 +1,106 @@
+"""Where the chains run, and in what precision.
+
+On a CPU each chain is a thread that calls one compiled program: XLA releases the interpreter's
+lock, so that uses every core. Elsewhere the chains are one batch, split evenly over the devices.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from kernels import scans
+from zoo.errors import InputError, require_known
+from zoo.inference import sweep
+from zoo.inference.plan import Plan
+from zoo.inference.sweep import ChainState, Chunk
+
+_DEVICES, _CHAINS = "devices", "chains"
+
+
+def _by_field(of_chains: Any, of_sweep: Any) -> Any:
+    """The chains share their count of sweeps, so a block that skips some really skips them."""
+    return ChainState(of_chains, of_sweep, of_chains, of_chains, of_chains)
+
+
+@cache
+def batched_advance(
+    plan: Plan, keep: tuple[str, ...], capacity: int, mesh: Mesh | None
+) -> Callable[..., tuple[ChainState, Chunk]]:
+    def layout(split: Any, shared: Any) -> tuple[Any, Any]:
+        state = _by_field(split, shared)
+        return (shared, state, shared, shared, shared), (state, split)
+
+    loop = partial(sweep.advance, plan, keep, capacity, batch=_CHAINS)
+    loop = jax.vmap(loop, *layout(0, None), axis_name=_CHAINS)
+    if mesh is not None:
+        inputs, outputs = layout(PartitionSpec(_DEVICES), PartitionSpec())
+        loop = jax.shard_map(loop, mesh=mesh, in_specs=inputs, out_specs=outputs, check_vma=False)
+    return jax.jit(loop, compiler_options=sweep.compiler_options())
+
+
+@dataclass(frozen=True)
+class Hardware:
+    precision: str = "float64"
+    devices: Sequence[Any] | None = None
+
+    def __post_init__(self) -> None:
+        require_known("precision", [self.precision], ["float64", "float32"])
+        listed = self.devices if isinstance(self.devices, list | tuple) else [None]
+        if self.devices is not None and not (
+            listed and all(isinstance(d, jax.Device) for d in listed)
+        ):
+            raise InputError("devices must list JAX's devices, such as jax.devices()[:2].")
+        if self.precision == "float64" and self.platform == "tpu":
+            raise InputError('A TPU has no double precision. Pass precision="float32".')
+
+    @property
+    def platform(self) -> str:
+        return self.devices[0].platform if self.devices else jax.default_backend()
+
+    @property
+    def is_batched(self) -> bool:
+        return self.devices is not None or self.platform != "cpu"
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """These settings are local to a thread."""
+        is_single = self.precision == "float32"
+        # An accelerator's default for single-precision products keeps only 8 or 11 bits.
+        products = jax.default_matmul_precision("highest") if is_single else nullcontext()
+        is_usual = self.platform == jax.default_backend()
+        style = nullcontext() if is_usual else scans.parallel(self.platform != "cpu")
+        with jax.enable_x64(not is_single), products, style:
+            yield
+
+    def _mesh(self, chains: int) -> Mesh:
+        devices = list(self.devices or jax.local_devices())
+        count = max(count for count in range(1, len(devices) + 1) if chains % count == 0)
+        return Mesh(np.array(devices[:count]), (_DEVICES,))
+
+    def grouped(self, states: list[ChainState]) -> list[ChainState]:
+        """The states that one call each advances."""
+        if not self.is_batched:
+            return states
+        stacked = jax.tree.map(lambda *leaves: jax.numpy.stack(leaves), *states)
+        mesh, parts = self._mesh(len(states)), (PartitionSpec(_DEVICES), PartitionSpec())
+        places = _by_field(*(NamedSharding(mesh, part) for part in parts))
+        return [jax.device_put(stacked._replace(sweep=states[0].sweep), places)]
+
+    def loop(
+        self, plan: Plan, keep: tuple[str, ...], capacity: int, chains: int
+    ) -> Callable[..., Any]:
+        """Of a target, a group's state, and the counts of `sweep.advance`."""
+        if self.is_batched:
+            return batched_advance(plan, keep, capacity, self._mesh(chains))
+        return partial(sweep.compiled_advance(), plan, keep, capacity)
+
+    def on_host(self, tree: Any) -> Any:
+        """A group's arrays, with a leading axis of chains."""
+        tree = jax.device_get(tree)
+        return tree if self.is_batched else jax.tree.map(lambda leaf: np.asarray(leaf)[None], tree)

@@ -1,0 +1,106 @@
+"""Blocks for the sites that priors bring with them: hyperparameters, and fixed values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+from jax import Array
+
+from kernels import horseshoe, normal_gamma
+from zoo.inference.blocks import Block, Need, Step
+from zoo.inference.nuts import NUTS
+from zoo.inference.target import Position, Target
+from zoo.inference.unconstrained import Unconstrained, unconstrain
+from zoo.inference.warmup import Phase
+from zoo.priors import shrinkage
+from zoo.priors.fixed import Fixed
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeldFixed(Block):
+    name: str = "fixed"
+    method: str = "held at the given value"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        return Step({})
+
+
+class HyperNUTS(NUTS):
+    """Given the site that they govern, hyperparameters do not see the data."""
+
+    def _free(self, position: Position, target: Target) -> Unconstrained:
+        (site,) = [s for s, own in target.hierarchies.items() if self.owns[0] in own.start]
+        return unconstrain(self.owns, position, target.prior_alone(site))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Scales(Block):
+    """It owns a global and then a local site."""
+
+    site: str
+
+    def unmet_needs(self, target: Target) -> list[Need]:
+        hierarchy = target.hierarchies.get(self.site)
+        is_ours = hierarchy is not None and _SCALES.get(hierarchy.function) is type(self)
+        return [] if is_ours else [Need(self.site, (type(self),))]
+
+    def _standardised(self, position: Position, target: Target) -> Array:
+        arguments = target.hierarchies[self.site].arguments
+        return (position[self.site] - arguments["loc"]) / arguments["unit"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Horseshoe(_Scales):
+    method: str = "inverse gamma, with auxiliary variables"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        sites = self.owns[::-1]
+        state, _ = horseshoe.build_kernel()(
+            rng_key,
+            horseshoe.HorseshoeState(*(position[site] for site in sites)),
+            self._standardised(position, target),
+            horseshoe.HorseshoeState(*(target.prior(site).scale for site in sites)),
+        )
+        return Step(dict(zip(sites, state, strict=True)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormalGamma(_Scales):
+    method: str = "Metropolis, and inverse gamma"
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
+    ) -> Step:
+        (overall, local), keys = self.owns, jax.random.split(rng_key)
+        values, floor = self._standardised(position, target), shrinkage.VARIANCE_FLOOR
+        squares, shape = values**2 / position[overall], target.prior(local).concentration
+        drawn = normal_gamma.update_local(keys[0], position[local], squares, shape, floor)
+        prior = target.inverse_gamma_prior(overall)
+        law = normal_gamma.global_conditional(values, drawn, prior, floor)
+        return Step({overall: law.sample(keys[1]), local: drawn})
+
+
+_SCALES: dict[Any, type[_Scales]] = {
+    shrinkage.horseshoe: Horseshoe,
+    shrinkage.normal_gamma: NormalGamma,
+}
+
+
+def hyperparameter_blocks(target: Target) -> list[Block]:
+    blocks: list[Block] = []
+    for site, hierarchy in target.hierarchies.items():
+        owns, kind = tuple(sorted(hierarchy.start)), _SCALES.get(hierarchy.function)
+        if kind is not None:
+            blocks.append(kind(name=f"scales of {site}", method=kind.method, owns=owns, site=site))
+        else:
+            blocks.append(HyperNUTS(owns))
+    return blocks
+
+
+def fixed_blocks(target: Target) -> list[Block]:
+    sites = target.fixed_sites
+    return [HeldFixed(owns=sites, needs=tuple(Need(s, (Fixed,)) for s in sites))] if sites else []

@@ -1,0 +1,69 @@
+"""A prior whose own parameters are sites: a NumPyro function that returns a distribution."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+from numpyro import handlers
+from numpyro.infer import init_to_median
+
+
+def at_shape(prior: dist.Distribution, shape: tuple[int, ...]) -> dist.Distribution:
+    return prior.expand(shape[: len(shape) - prior.event_dim]).to_event()
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Hierarchy:
+    """`arguments` are not compiled in, so new values of them compile nothing."""
+
+    function: Callable[..., dist.Distribution] = field(metadata={"static": True})
+    shape: tuple[int, ...] = field(metadata={"static": True})
+    arguments: dict[str, Any]
+    start: dict[str, Any]  # a value of each of its own sites
+    options: tuple[tuple[str, Any], ...] = field(default=(), metadata={"static": True})
+
+    @classmethod
+    def of(cls, function: Any, default: dist.Distribution, shape: tuple[int, ...]) -> "Hierarchy":
+        """From a user's function. Floats and arrays bound by `functools.partial` are arguments."""
+        bound: dict[str, Any] = {}
+        if isinstance(function, partial) and not function.args:
+            function, bound = function.func, function.keywords
+        arguments = {
+            name: np.asarray(value, np.result_type(value, 1.0))
+            for name, value in bound.items()
+            if isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype == float)
+        }
+        options = tuple(item for item in bound.items() if item[0] not in arguments)
+        if "default" in inspect.signature(function).parameters:
+            arguments["default"] = default
+        return cls(function, shape, arguments, {}, options)
+
+    def call(self) -> dist.Distribution:
+        return self.function(**self.arguments, **dict(self.options))
+
+    def law(self) -> dist.Distribution:
+        """For a model function: it samples the hyperparameters."""
+        return at_shape(self.call(), self.shape)
+
+    def traced(self, seed: int) -> tuple[Any, dict[str, Any]]:
+        """What the function returns near its priors' medians, and the sites that it samples."""
+        typical = handlers.substitute(handlers.seed(self.call, seed), substitute_fn=init_to_median)
+        with handlers.block(), handlers.trace() as trace:
+            prior = typical()
+        return prior, {name: site for name, site in trace.items() if site["type"] == "sample"}
+
+    def started_at(self, sites: Mapping[str, Any]) -> "Hierarchy":
+        return replace(self, start={n: np.asarray(s["value"], float) for n, s in sites.items()})
+
+    def given(self, site: str, position: Mapping[str, Any]) -> dict[str, dist.Distribution]:
+        """The priors of `site` and of the hyperparameters, at the latter's current values."""
+        values = {name: position[name] for name in self.start}
+        with handlers.block(), handlers.trace() as trace, handlers.substitute(data=values):
+            prior = self.law()
+        return {n: at_shape(trace[n]["fn"], values[n].shape) for n in values} | {site: prior}

@@ -1,0 +1,64 @@
+"""The parts of a saved fit that let its chains go on."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from zoo.inference.plan import Plan
+from zoo.inference.schedule import Schedule
+from zoo.inference.snapshots import Arrays, Snapshot
+
+Parts = tuple[xr.Dataset, dict[str, xr.Dataset], dict[str, Any]]  # draws, other groups, details
+
+
+class Recipe(NamedTuple):
+    """What a Fit remembers of how it was made. Format 1 has none of it."""
+
+    sampler: str | None = None  # None for a user's own plan
+    precision: str = "float64"
+    pareto_k: float | None = None  # only a preview has one
+
+
+def _unlabelled(arrays: Arrays) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            n: (("chain", *(f"{n}_{axis}" for axis in range(1, v.ndim))), v)
+            for n, v in arrays.items()
+        }
+    )
+
+
+def arrays_of(dataset: xr.Dataset) -> Arrays:
+    return {str(name): values.to_numpy() for name, values in dataset.items()}
+
+
+def sampled_parts(
+    posterior: xr.Dataset,
+    sample_stats: xr.Dataset,
+    plan: Plan,
+    seconds: dict[str, float],
+    schedule: Schedule | None,
+    recipe: Recipe,
+    snapshot: Snapshot | None,
+) -> Parts:
+    groups = {"sample_stats": sample_stats}
+    details = {
+        "plan": [{"name": b.name, "method": b.method, "owns": b.owns} for b in plan.blocks],
+        "seconds": seconds,
+        "schedule": schedule and asdict(schedule),
+        "recipe": recipe._asdict(),
+    }
+    if snapshot is not None:
+        # Numbered, since a block's name may hold what NetCDF's names cannot.
+        numbered = {f"field{i}": values for i, values in enumerate(snapshot.tuning.values())}
+        groups |= {"position": _unlabelled(snapshot.position), "tuning": _unlabelled(numbered)}
+        details["state"] = {"sweep": snapshot.sweep, "tuning": list(snapshot.tuning)}
+    return posterior, groups, details
+
+
+def snapshot_of(groups: dict[str, xr.Dataset], details: dict[str, Any]) -> Snapshot | None:
+    if (state := details.get("state")) is None:
+        return None
+    tuning = {n: groups["tuning"][f"field{i}"].to_numpy() for i, n in enumerate(state["tuning"])}
+    return Snapshot(state["sweep"], arrays_of(groups["position"]), tuning)

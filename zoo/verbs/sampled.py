@@ -1,0 +1,124 @@
+"""A sample from a posterior, and whether it can be trusted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.batches import OVERFLOW
+from zoo.errors import as_names, require_known
+from zoo.inference.diagnostics import Diagnosis, mixing_table
+from zoo.inference.export import to_arviz
+from zoo.inference.plan import Plan
+from zoo.models.base import SwitchingModel
+from zoo.verbs.base import Verbs
+
+_REPORTED_HORIZONS = {"quarters": [0, 2, 4, 8], "years": [0, 1, 2]}
+_MONTHLY_HORIZONS = [0, 6, 12, 24]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SampledVerbs(Verbs):
+    plan: Plan
+    posterior: xr.Dataset
+    sample_stats: xr.Dataset
+    seconds: dict[str, float]
+
+    def __repr__(self) -> str:
+        sizes = self.posterior.sizes
+        return (
+            f"<Fit of {type(self.model).__name__}: {sizes['chain']} chains of {sizes['draw']} "
+            f"draws. {self.diagnose(parameters=False).verdict}>"
+        )
+
+    @property
+    def _draws(self) -> xr.Dataset:
+        return self.posterior
+
+    def summary(self, sites: Iterable[str] | None = None) -> pd.DataFrame:
+        """Moments, quantiles, bulk ESS and R-hat; by default of every site but the dated paths."""
+        if sites is None:
+            undated = [str(s) for s, draws in self.posterior.items() if "date" not in draws.dims]
+            sites = undated or map(str, self.posterior)
+        sites = as_names("sites", sites)
+        require_known("site", sites, self.posterior)
+        return mixing_table(
+            {site: self.posterior[site] for site in sites}, moments=True, constants=True
+        )
+
+    def diagnose(self, *, parameters: bool = True) -> Diagnosis:
+        """Judge the quantities that users read, and find the worst raw parameter."""
+        return Diagnosis(
+            reported=self._reported_mixing,
+            parameters=self._parameter_mixing if parameters else mixing_table({}),
+            chains=self.posterior.sizes["chain"],
+            seconds=sum(self.seconds.values()),
+            problems=self._problems,
+            notes=(*self._notes(), *(self._explosive_notes() if parameters else ())),
+        )
+
+    def to_arviz(self) -> Any:
+        """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
+        return to_arviz(posterior=self.posterior, sample_stats=self.sample_stats)
+
+    def _has(self, sites: tuple[str, ...]) -> bool:
+        return all(site in self.posterior for site in sites)
+
+    @cached_property
+    def _regime_probabilities(self) -> xr.DataArray | None:
+        model, frame = self.model, self.data.frame
+        is_known = isinstance(model, SwitchingModel) and self._has(model.regime_sites(frame))
+        return self.regimes().draws if is_known else None
+
+    @property
+    def _problems(self) -> tuple[str, ...]:
+        if (probabilities := self._regime_probabilities) is None:
+            return ()
+        return tuple(self._switching.regime_problems(probabilities, self.data.frame))
+
+    @cached_property
+    def _reported_mixing(self) -> pd.DataFrame:
+        quantities = {}
+        if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
+            quantities["uncertainty"] = self.uncertainty().draws
+        if self._has(self.model.response_sites(self.data.frame)):
+            horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
+            responses = self._responses(self.posterior, horizons[-1]).sel(horizon=horizons)
+            # An explosive draw is no failure to mix: it takes the highest rank.
+            quantities["response"] = responses.fillna(OVERFLOW)
+        if "classification" in self.posterior:
+            # The last block's probability follows from the others.
+            quantities["classification"] = self.classification().draws.isel(factor=slice(-1))
+        if self._regime_probabilities is not None:
+            quantities["regime"] = self._regime_probabilities.isel(regime=slice(-1))
+        quantities |= {s: self.posterior[s] for s in self.model.reported_sites if self._has((s,))}
+        return mixing_table(quantities, moments=True)
+
+    @cached_property
+    def _parameter_mixing(self) -> pd.DataFrame:
+        return mixing_table({str(site): draws for site, draws in self.posterior.items()})
+
+    def _notes(self) -> Iterable[str]:
+        if not self._has(self.model.uncertainty_sites):
+            yield "The uncertainty paths were not checked: keep= left them out."
+        if not self._has(self.model.response_sites(self.data.frame)):
+            yield "The responses were not checked: keep= left out sites that they need."
+        if isinstance(self.model, SwitchingModel) and self._regime_probabilities is None:
+            yield "The regimes were not checked: keep= left out sites that they need."
+        for site in ("classification", *self.model.reported_sites):
+            if site in self.plan.sites and site not in self.posterior:
+                yield f"The {site} was not checked: keep= left it out."
+        for name, values in self.sample_stats.items():
+            block, _, statistic = str(name).rpartition(": ")
+            by_chain = np.mean(values.to_numpy(), axis=1)
+            if statistic == "divergent" and by_chain.any():
+                yield (
+                    f"The block {block!r} diverged in {by_chain.mean():.2%} of sweeps, so it may "
+                    "be missing part of the posterior. A longer warm-up can help."
+                )
+            if statistic == "acceptance" and by_chain.min() < 0.05:
+                yield f"The block {block!r} accepted only {by_chain.min():.1%} in one chain."

@@ -1,12 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/installed
 	$(BIN)/zoo demo
 
 test: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-all: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed-dev

@@ -18,11 +18,15 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
 jax.config.update("jax_disable_most_optimizations", True)
 os.environ["XLA_FLAGS"] = (
     "--xla_cpu_parallel_codegen_split_count=1 --xla_disable_hlo_passes=simplify-while-loops,"
-    "while-loop-invariant-code-motion,while-loop-constant-sinking"
+    "while-loop-invariant-code-motion,while-loop-constant-sinking "
+    "--xla_force_host_platform_device_count=2"
 )
 if jax.__version__.startswith("0.10."):  # a flag that XLA does not know would end the process
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 jax.random.key = quick_random.key
+jax.random.normal = quick_random.normal
+os.environ["ZOO_OFFLINE"] = "1"
+os.environ.pop("ZOO_DATA_DIR", None)
 gc.set_threshold(200_000, 50, 1000)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)

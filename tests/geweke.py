@@ -42,6 +42,8 @@ def in_chunks(function, rows, size=500):
 
 
 def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
+    free = [site for site in plan.sites if site not in target.fixed_sites]
+
     def replicate(inputs):
         (chain_key, data_key), (position, observed), unrelated = inputs
         # Tuning must not depend on the start, so it comes from a draw of its own.
@@ -56,7 +58,7 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
                 lambda _, state: sweep.sweep(plan, observed, state, 0)[0],
                 carry[0]._replace(position=position),
             )
-            moved = {site: jnp.any(state.position[site] != position[site]) for site in plan.sites}
+            moved = {site: jnp.any(state.position[site] != position[site]) for site in free}
             return (state, observed), moved
 
         (state, observed), moved = jax.lax.scan(

@@ -5,6 +5,7 @@ much of the program. This one fuses into the arithmetic around it.
 """
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -54,3 +55,19 @@ def key(seed, **options):
     if jax.config.jax_enable_x64 and not any(options.values()):
         return threefry_key(seed, impl=SPLITMIX)
     return threefry_key(seed, **options)
+
+
+_inverse_normal = jax.random.normal
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _box_muller(key, shape, dtype):
+    radius, angle = jax.random.uniform(key, (2, *shape), dtype)
+    return jnp.sqrt(-2 * jnp.log1p(-radius)) * jnp.cos(2 * np.pi * angle)
+
+
+def normal(key, shape=(), dtype=None):
+    """In place of `jax.random.normal`, whose inverse error function is hundreds of operations."""
+    if jax.random.key_impl(key) != SPLITMIX:
+        return _inverse_normal(key, shape, dtype)
+    return _box_muller(key, tuple(shape), dtype or float)

@@ -5,6 +5,7 @@ from functools import partial
 
 import geweke
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 import pytest
 import tiny
@@ -53,12 +54,16 @@ def test_numpyro_nuts_keeps_the_joint_law():
 
 
 def test_a_plan_with_a_nuts_block_keeps_the_joint_law():
-    """Three blocks, no idiosyncratic volatility, and two priors that are not conjugate."""
+    """Three blocks, no idiosyncratic volatility, and priors that are not conjugate."""
     model = tiny.model(
         {"x": ["a", "b"], "y": ["c"], "z": ["d"]},
         {
             "loadings": dist.StudentT(12.0, 1.0, 0.3),
             "feedback": dist.TruncatedNormal(0.0, 0.03, low=-0.05, high=0.05),
+            "lag_coefficients": dist.Laplace(0.03, 0.05),
+            "uncertainty_effect": 0.2,
+            "initial_factors": dist.Logistic(0.1, 0.3),
+            "factor_covariance": dist.Wishart(14.0, 0.012 * np.eye(3) + 0.003),
         },
         lags=1,
         factor_lags=1,

@@ -117,7 +117,7 @@ def test_a_bad_argument_to_fit(arguments, message):
     ("priors", "message"),
     [
         ({"loading": dist.Normal()}, "Did you mean 'loadings'"),
-        ({"loadings": 1.0}, "continuous NumPyro distribution"),
+        ({"loadings": "one"}, "continuous NumPyro distribution"),
         ({"loadings": dist.Normal(np.zeros(3))}, r"Give it the shape \(2,\)"),
         ({"idiosyncratic_variance": dist.Normal()}, "support"),
         ({"idiosyncratic_persistence": dist.Uniform(0.0, 2.0)}, "support"),

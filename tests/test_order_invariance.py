@@ -137,17 +137,20 @@ def design():
     return fit, simulation.recovery(summaries.summarise(fit), simulation.true_results(frame, truth))
 
 
+@pytest.mark.slow
 @on_the_design
 def test_the_designs_factors_are_recovered(design):
     _, scores = design
     assert min(scores["macro correlation"], scores["financial correlation"]) >= 0.9
 
 
+@pytest.mark.slow
 @on_the_design
 def test_the_designs_dates_are_classified_correctly(design):
     assert design[1]["classified correctly"] >= 0.9
 
 
+@pytest.mark.slow
 @on_the_design
 def test_shocks_with_no_volatility_of_their_own_are_alike_within_a_block(design):
     distinct = design[0].identification().to_frame()["distinct"]
@@ -155,6 +158,7 @@ def test_shocks_with_no_volatility_of_their_own_are_alike_within_a_block(design)
     assert distinct["m1", "f1"]
 
 
+@pytest.mark.slow
 @on_the_design
 def test_the_classifications_table_and_plot(design):
     classification = design[0].classification()
@@ -165,6 +169,7 @@ def test_the_classifications_table_and_plot(design):
     plt.close("all")
 
 
+@pytest.mark.slow
 @on_the_design
 def test_a_finished_fit_is_reused_unless_more_is_asked(design, tmp_path, monkeypatch):
     fit, calls = design[0], []

@@ -18,21 +18,37 @@ def owner(plan, site):
     return block
 
 
-@pytest.mark.parametrize("sampler", ["auto", "paper"])
-def test_a_prior_of_another_family_moves_its_site_to_nuts(sampler):
-    assert not any(isinstance(block, zoo.NUTS) for block in plan_with(sampler=sampler).blocks)
-    swaps = dict.fromkeys(tiny.model().priors, dist.StudentT(5.0, 0.0, 0.1))
-    swaps["idiosyncratic_variance"] = dist.HalfNormal(0.2)
-    swaps["factor_covariance"] = dist.Wishart(5.0, 0.01 * jax.numpy.eye(2))
-    del swaps["idiosyncratic_persistence"]  # its Metropolis step takes any prior
-    for site, prior in swaps.items():
-        assert isinstance(owner(plan_with({site: prior}, sampler), site), zoo.NUTS), site
-
-
-def test_swapping_the_loadings_prior_leaves_the_paths_to_the_mixture_sampler():
-    plan = plan_with({"loadings": dist.StudentT(4, 1, 0.3)})
-    assert owner(plan, "loadings").owns == ("loadings",)
+@pytest.mark.parametrize(
+    ("site", "prior", "method"),
+    [
+        ("lag_coefficients", dist.Laplace(), "conjugate gradients; lag_coefficients as a scale"),
+        ("lag_coefficients", zoo.Minnesota(estimate=True), "conjugate gradients"),
+        ("lag_coefficients", zoo.Horseshoe(), "an equation at a time"),
+        ("lag_coefficients", dist.Logistic(), "NUTS"),
+        ("loadings", dist.StudentT(4, 1, 0.3), "interweaved; loadings as a scale mixture"),
+        ("loadings", dist.Logistic(), "NUTS"),
+        ("impact", dist.Logistic(), "Gaussian rows; Metropolis-corrected"),
+        ("impact", dist.Uniform(-1, 1), "NUTS"),
+        ("idiosyncratic_variance", dist.HalfNormal(0.2), "inverse gamma; Metropolis-corrected"),
+        ("factor_covariance", dist.Wishart(5.0, 0.01 * np.eye(2)), "Wishart; Metropolis-corrected"),
+        ("uncertainty_effect", 0.0, "held"),
+    ],
+)
+def test_a_prior_keeps_the_exact_step_or_corrects_it_or_goes_to_nuts(site, prior, method):
+    plan = plan_with({site: prior})
+    assert method in owner(plan, site).method
+    assert not isinstance(owner(plan, "intercept"), zoo.NUTS)
     assert "mixture" in owner(plan, "idiosyncratic").method
+
+
+def test_the_default_priors_need_no_nuts():
+    blocks = plan_with().blocks + plan_with(sampler="paper").blocks
+    assert not any(isinstance(block, zoo.NUTS) for block in blocks)
+
+
+def test_a_plan_that_would_move_a_fixed_site_is_refused():
+    with pytest.raises(zoo.InputError, match="would move 'feedback', which is fixed"):
+        zoo.fit(tiny.model(priors={"feedback": 0.0}), tiny.noise(), sampler=plan_with())
 
 
 def test_a_plan_made_for_other_priors_is_refused():

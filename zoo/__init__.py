@@ -28,6 +28,7 @@ from zoo.studies.lag_selection import select_lags
 from zoo.studies.monte_carlo import monte_carlo
 from zoo.studies.orderings import orderings
 from zoo.studies.prior_grid import prior_grid
+from zoo.studies.sampler_comparison import compare_samplers
 
 __all__ = [
     "NUTS",
@@ -51,6 +52,7 @@ __all__ = [
     "SamplingError",
     "SolverError",
     "compare_forecasts",
+    "compare_samplers",
     "datasets",
     "exogeneity",
     "fit",

@@ -160,7 +160,7 @@ class Fit(SampledVerbs):
 
     def _notes(self) -> Iterable[str]:
         if self.pareto_k is not None:
-            yield f"This is a preview: other priors' draws, reweighted (Pareto k {self.pareto_k:.2f})."
+            yield f"A preview: other priors' draws, reweighted (Pareto k {self.pareto_k:.2f})."
         yield from super()._notes()
 
     def _contents(self) -> Parts:

@@ -82,7 +82,7 @@ def load(path: FilePath, *, priors: Mapping[str, Prior] | None = None) -> Fit | 
         model, snapshot = model.with_priors(priors), runs.snapshot_of(groups, details)
         if not has_fingerprint(details.get("fingerprint"), model, panel.frame, snapshot):
             raise InputError(
-                f"These are not the priors of the fit in {path}. Give all of {unsaved_priors(model)} "
+                f"These are not the priors of the fit in {path}. Give the unsaved ones "
                 "as they were, and then change them with refit."
             )
     if "plan" in details:

@@ -133,8 +133,8 @@ def test_files_of_the_first_format_open():
 def test_a_failed_save_leaves_the_earlier_file_and_a_bad_file_is_named(fit, tmp_path):
     fit.save(path := tmp_path / "run.nc")
     whole = path.read_bytes()
-    with pytest.raises(zoo.InputError, match="CorrelatedNormal is not one of NumPyro's"):
-        known_fit("common volatility").save(path)
+    with pytest.raises(zoo.InputError, match="cannot be saved"):
+        replace(fit, data=replace(fit.data, country=object())).save(path)
     with pytest.raises(zoo.InputError, match="Cannot write"):
         fit.report(tmp_path / "absent" / "page.html")
     assert path.read_bytes() == whole

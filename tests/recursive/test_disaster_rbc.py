@@ -61,6 +61,7 @@ def test_euler_errors_are_small_with_any_elasticity_and_notice_a_wrong_policy():
     assert wrong.euler_errors(200).mean() > 1e-3
 
 
+@pytest.mark.slow
 def test_figure_one_has_the_papers_pattern(tmp_path, optimised):
     arguments = f"--part counterexamples --part figure --periods 200000 --output {tmp_path}"
     result = CliRunner().invoke(app, ["replicate", "recursive-orderings", *arguments.split()])

@@ -1,6 +1,7 @@
 """Finding the dates that a user names."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ def _positions(index: pd.Index, label: Hashable, argument: str) -> np.ndarray:
         found = np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
     except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
         found = np.empty(0, int)
+    if not len(found) and isinstance(index, pd.PeriodIndex) and isinstance(label, str):
+        with suppress(ValueError):  # a day or a month means the period that holds it
+            found = np.flatnonzero(index == pd.Period(label, index.freq))
     if not len(found):
         raise InputError(
             f"{argument} must be a date from {index[0]} to {index[-1]}, not {label!r}."

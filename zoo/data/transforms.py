@@ -24,6 +24,9 @@ _NAMES = ["level", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff
 def code_of(transform: object) -> int:
     codes: dict[object, int] = {code: code for code in _CODES}
     codes |= dict(zip(_NAMES, _CODES, strict=True))
+    transform = (
+        int(transform) if isinstance(transform, str) and transform.isdecimal() else transform
+    )
     require_known("transform", [transform], codes)
     return codes[transform]
 

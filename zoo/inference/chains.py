@@ -83,7 +83,7 @@ class Chains:
             earlier,
         )
         self._target, self._keep = jax.device_put(target), keep
-        states = []
+        states: list[ChainState] = []
         for chain in range(schedule.chains):
             position = initial_position(chain, np.random.default_rng([schedule.seed, chain]))
             if not states:
@@ -97,7 +97,7 @@ class Chains:
                 state if earlier is None else retuned(plan, state, earlier.snapshot, chain)
             )
         self._capacity = int(np.clip(_CHUNK_BYTES // sum(sizes.values()), 1, _CHUNK_DRAWS))
-        self._loop = hardware.loop(plan, keep, self._capacity, schedule.chains)
+        self._loop: Any = hardware.loop(plan, keep, self._capacity, schedule.chains)
         drawn = 0 if earlier is None else earlier.length
         self._mark = _Mark(hardware.grouped(states), int(states[0].sweep), drawn)
 
@@ -108,6 +108,15 @@ class Chains:
         with self._hardware.active():
             state, chunk = self._loop(*self._arguments(state, draws, thin))
             return state, self._hardware.on_host(chunk)
+
+    def working_bytes(self) -> int:
+        """What XLA sets aside for all the chains, apart from the kept draws."""
+        loop, bound = getattr(self._loop, "func", self._loop), getattr(self._loop, "args", ())
+        with self._hardware.active():
+            program = loop.lower(*bound, *self._arguments(self._mark.groups[0], 0, 1)).compile()
+        use = program.memory_analysis()
+        each = use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes
+        return int(each) * len(self._mark.groups)
 
     def _allocate(self) -> Chunk:
         _, empty = self._advance(self._mark.groups[0], 0, 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -22,6 +23,7 @@ from zoo.models.base import check_regression, kept
 from zoo.priors.minnesota import is_persistent, lagged, minnesota, residual_scales
 from zoo.priors.sites import Parameter
 
+_MOST_DENSE = 20_000  # coefficients; their precision then takes 3.2 GB
 SITES = ("intercept", "lag_coefficients")
 DIMS = {"intercept": ("variable",), "lag_coefficients": ("variable", "lag", "regressor")}
 
@@ -151,9 +153,18 @@ class CoefficientsConditional:
         return Conditional(law, unpack)
 
 
+def require_dense_draw(sites: tuple[str, ...], target: Target) -> None:
+    if (size := sum(prod(target.priors[site].shape()) for site in sites)) > _MOST_DENSE:
+        raise InputError(
+            f"This model draws its {size:,} coefficients from one dense Gaussian, and the limit is "
+            f"{_MOST_DENSE:,}. Use fewer series or lags."
+        )
+
+
 def gaussian_blocks(target: Target, precisions: Callable[[Position, Target], Array]) -> list[Block]:
     """One joint draw of the sites whose priors are Normal, if there are any."""
     sites = tuple(site for site in SITES if target.has_prior(site, dist.Normal))
+    require_dense_draw(sites, target)
     block = Exact(
         name="coefficients",
         method="Gaussian",

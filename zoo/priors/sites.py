@@ -45,8 +45,8 @@ def _check(name: str, prior: dist.Distribution, parameter: Parameter) -> None:
     if not isinstance(prior, dist.Distribution) or prior.is_discrete:
         raise InputError(
             f"The prior of {name!r} must be a continuous NumPyro distribution, such as "
-            f"numpyro.distributions.{type(parameter.default).__name__}(...); a value; or a function "
-            f"that returns a distribution. It is {prior!r:.80}."
+            f"numpyro.distributions.{type(parameter.default).__name__}(...); a value; or a "
+            f"function that returns a distribution. It is {prior!r:.80}."
         )
     shape, event = parameter.shape, prior.event_shape
     trailing = zip(reversed(prior.shape()), reversed(shape), strict=False)

@@ -249,7 +249,8 @@ def prior_and_posterior(prior: pd.DataFrame, posterior: pd.DataFrame, title: str
     for name, axes in zip(posterior, panels, strict=True):
         low, high = posterior[name].quantile([0.002, 0.998])
         reach, wide = 2 * (high - low) or 1.0, prior[name].quantile([0.01, 0.99])
-        edges = np.linspace(*np.clip(wide, [low - reach, high], [low, high + reach]), 61)
+        left, right = np.clip(wide, [low - reach, high], [low, high + reach])
+        edges = np.linspace(left, right, 61)
         for index, (label, table) in enumerate({"posterior": posterior, "prior": prior}.items()):
             heights = np.histogram(table[name], edges)[0] / len(table)
             axes.stairs(heights, edges, fill=True, color=f"C{index}", alpha=0.35)

@@ -177,5 +177,5 @@ def plot_prior(
     )
     part = f" (the first {len(names)} of {len(labels)})" * (elements is None and names != labels)
     shown = [name.removeprefix(f"{site}[").removesuffix("]") for name in names]
-    tables = (pd.DataFrame(sample, columns=shown) for sample in samples)
-    return plots.prior_and_posterior(*tables, f"Prior and posterior of {site}{part}")
+    before, after = (pd.DataFrame(sample, columns=shown) for sample in samples)
+    return plots.prior_and_posterior(before, after, f"Prior and posterior of {site}{part}")

@@ -80,8 +80,7 @@ class SampledVerbs(Verbs):
             return ()
         return tuple(self._switching.regime_problems(probabilities, self.data.frame))
 
-    @cached_property
-    def _reported_mixing(self) -> pd.DataFrame:
+    def _reported(self) -> dict[str, xr.DataArray]:
         quantities = {}
         if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
             quantities["uncertainty"] = self.uncertainty().draws
@@ -96,7 +95,11 @@ class SampledVerbs(Verbs):
         if self._regime_probabilities is not None:
             quantities["regime"] = self._regime_probabilities.isel(regime=slice(-1))
         quantities |= {s: self.posterior[s] for s in self.model.reported_sites if self._has((s,))}
-        return mixing_table(quantities, moments=True)
+        return quantities
+
+    @cached_property
+    def _reported_mixing(self) -> pd.DataFrame:
+        return mixing_table(self._reported(), moments=True)
 
     @cached_property
     def _parameter_mixing(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from zoo.inference.target import Target
 from zoo.models.endogenous import mean_blocks, ridge, volatility_blocks
 from zoo.models.endogenous.mean_blocks import CoefficientsConditional, ImpactConditional, RandomWalk
 from zoo.models.endogenous.volatility_blocks import DRIFT, PATH_SITES, PERSISTENCE, VARIANCE
+from zoo.models.linear_mean import require_dense_draw
 
 _NORMAL_START = normal_needs("initial_idiosyncratic")
 
@@ -24,7 +25,9 @@ def _gaussian(name: str, sites: tuple[str, ...], every: int = 1) -> Exact:
 
 
 def _normal_coefficients(target: Target) -> tuple[str, ...]:
-    return tuple(s for s in mean_blocks.COEFFICIENT_SITES if target.has_prior(s, dist.Normal))
+    sites = tuple(s for s in mean_blocks.COEFFICIENT_SITES if target.has_prior(s, dist.Normal))
+    require_dense_draw(sites, target)
+    return sites
 
 
 def _conjugate(target: Target) -> list[Block]:

@@ -125,7 +125,7 @@ def auto(target: Target) -> list[Block]:
                 name="factors given total variance",
                 method="banded Gaussian",
                 needs=NORMAL_START,
-                moves=factor_blocks.PATH_SITES,
+                moves=(*factor_blocks.PATH_SITES, PATH),
                 conditional=factor_blocks.path_given_total_variance,
             ),
         ]

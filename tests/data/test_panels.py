@@ -6,22 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import zoo
-from zoo.data import readers
-from zoo.data.panel import standardised_panel
 from zoo.data.transforms import transform
 from zoo.report.plots import RECESSIONS
 from zoo.studies.common_volatility import outside_indexes
-
-FRED = "sasdate,A,S&P 500\r\nTransform:,5,1\r\n1/1/1959,1.5,\r\n2/1/1959,2,3\r\n,,\r\n"
-FRENCH = (
-    "Made from a database, in 2023.\r\n\r\n,Mom   ,Hlth \r\n192701,  0.5, -99.99\r\n"
-    "192702, -2.0, 1.0\r\n\r\n Annual Factors\r\n,Mom,Hlth\r\n  1927, 9.0, 9.0\r\n"
-)
-
-
-def written(folder, text, encoding="utf-8"):
-    (folder / "file.csv").write_bytes(text.encode(encoding))
-    return folder / "file.csv"
 
 
 def test_each_transformation_code():
@@ -39,40 +26,8 @@ def test_the_log_of_a_negative_level_is_refused():
 def test_a_panel_leads_back_to_its_levels(code, seed, skip):
     dates = pd.period_range("2000Q1", periods=20, freq="Q")
     levels = pd.DataFrame({"x": np.random.default_rng(seed).uniform(50, 60, 20)}, dates)
-    panel = standardised_panel(levels, {"x": code}, {"all": ["x"]}, "2000Q3", "2004Q4")
+    panel = zoo.make_panel(levels, transforms=code, start="2000Q3")
     assert_allclose(panel.to_levels(panel.frame[skip:]), levels[2 + skip :])
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
-def test_a_fred_file(tmp_path, encoding):
-    levels, codes = readers.read_fred(written(tmp_path, FRED, encoding), "M")
-    assert codes == {"A": 5, "S&P 500": 1}
-    assert list(levels.index.astype(str)) == ["1959-01", "1959-02"]
-    assert_allclose(levels, [[1.5, np.nan], [2, 3]])
-
-
-def test_a_french_file_gives_its_first_block(tmp_path):
-    returns = readers.read_french(written(tmp_path, FRENCH))
-    assert list(returns) == ["Mom", "Hlth"]
-    assert_allclose(returns, [[0.5, np.nan], [-2, 1]])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "transformation codes"),
-        ("<html>Moved</html>", "transformation codes|no comma-separated table"),
-        (FRED.replace("2/1/1959", "3/1/1959"), "skip or repeat at '3/1/1959'"),
-        (FRED.replace("2/1/1959", "1/2/1959"), "skip or repeat"),
-        (FRED.replace("2/1/1959", "Feb"), "'Feb' is not a date"),
-        ("A title,,\r\n" + FRED, "'Transform:' is not a date"),
-        (FRED.replace("1.5", "1,5"), "has 4 cells"),
-        (FRED.replace("1.5", "n/a"), "n/a"),
-    ],
-)
-def test_a_damaged_file_is_refused(tmp_path, text, message):
-    with pytest.raises(zoo.InputError, match=message):
-        readers.read_fred(written(tmp_path, text), "M")
 
 
 def test_missing_files_are_named_with_their_publisher(tmp_path, monkeypatch):
@@ -139,11 +94,6 @@ def test_the_larger_panels_against_the_raw_files(data_dir, name, macro, end, m1)
         units = panel.units[series]
         value = panel.frame.loc["2008-10", series] * units.scale + units.centre
         assert_allclose(value, expected, atol=1e-8)
-
-
-def test_a_page_saved_in_place_of_a_workbook_is_refused(tmp_path):
-    with pytest.raises(zoo.InputError, match="not a workbook"):
-        readers.read_house_prices(written(tmp_path, "<html>Moved</html>"))
 
 
 def test_the_outside_indexes(data_dir):

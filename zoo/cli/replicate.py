@@ -1,16 +1,12 @@
-"""The `zoo` command."""
+"""`zoo demo` and `zoo replicate`."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from zoo.errors import ConvergenceWarning, InputError, SamplingError, SolverError
+from zoo.cli.console import DataDir, Output, plain_errors
 from zoo.inference.schedule import Schedule
-from zoo.loading import load
 from zoo.studies import (
     common_volatility,
     demo,
@@ -20,19 +16,8 @@ from zoo.studies import (
     recursive_orderings,
 )
 
-app = typer.Typer(
-    help="Vector autoregressions that measure uncertainty and its effects.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-replicate = typer.Typer(help="Reproduce a paper's results.", no_args_is_help=True)
-app.add_typer(replicate, name="replicate")
+commands = typer.Typer(help="Reproduce a paper's results.", no_args_is_help=True)
 
-Output = Annotated[Path, typer.Option(help="Folder for the results.")]
-DataDir = Annotated[
-    Path | None, typer.Option(help="Folder of the publishers' files; by default ZOO_DATA_DIR.")
-]
 Warmup = Annotated[int, typer.Option(help="Sweeps that tune the sampler.")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of two chains.")]
 Thin = Annotated[int, typer.Option(help="Sweeps for each kept draw.")]
@@ -40,18 +25,6 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
 _PARTS = typer.Option(help="Run only this part; repeat it for several.")
 
 
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the studies print the verdict
-            yield
-    except (InputError, SamplingError, SolverError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(2 if isinstance(error, InputError) else 1) from error
-
-
-@app.command("demo")
 def run_demo(
     output: Output = Path("zoo-output/demo"),
     warmup: Warmup = 1000,
@@ -60,30 +33,11 @@ def run_demo(
     seed: Seed = 0,
 ) -> None:
     """Fit the common-volatility model to bundled US data, print diagnostics and write plots."""
-    with _plain_errors():
+    with plain_errors():
         demo.run(output, warmup=warmup, draws=draws, thin=thin, seed=seed)
 
 
-@app.command("report")
-def write_report(
-    fit: Annotated[Path, typer.Argument(help="A file that fit.save wrote.")],
-    output: Annotated[
-        Path | None, typer.Option(help="The page; by default, beside the fit.")
-    ] = None,
-    recessions: Annotated[
-        bool | None, typer.Option(help="Shade the NBER's recessions; by default, for a US panel.")
-    ] = None,
-) -> None:
-    """Write one HTML page with a saved fit's specification, verdict and plots."""
-    with _plain_errors():
-        result, page = load(fit), output or fit.with_suffix(".html")
-        if page.resolve() == fit.resolve():
-            raise InputError(f"The report would replace the fit {fit}. Choose another --output.")
-        result.report(page, recessions=recessions)
-    typer.echo(f"Wrote {page}")
-
-
-@replicate.command("common-volatility")
+@commands.command("common-volatility")
 def run_common_volatility(
     output: Output = Path("zoo-output/common-volatility"),
     data_dir: DataDir = None,
@@ -100,7 +54,7 @@ def run_common_volatility(
     seed: Seed = 0,
 ) -> None:
     """Carriero, Clark and Marcellino (2018): Figures 1 to 7, Table 2 and correlations."""
-    with _plain_errors():
+    with plain_errors():
         common_volatility.run(
             output,
             data_dir,
@@ -112,7 +66,7 @@ def run_common_volatility(
         )
 
 
-@replicate.command("order-invariant")
+@commands.command("order-invariant")
 def run_order_invariant(
     output: Output = Path("zoo-output/order-invariant"),
     data_dir: DataDir = None,
@@ -123,12 +77,12 @@ def run_order_invariant(
     seed: Seed = 0,
 ) -> None:
     """Davidson, Hou and Koop (2025): Figures 1 to 9. Finished fits in the folder are reused."""
-    with _plain_errors():
+    with plain_errors():
         schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
         order_invariant.run(output, data_dir, part or list(order_invariant.Part), schedule)
 
 
-@replicate.command("endogenous")
+@commands.command("endogenous")
 def run_endogenous(
     output: Output = Path("zoo-output/endogenous"),
     data_dir: DataDir = None,
@@ -140,12 +94,12 @@ def run_endogenous(
     seed: Seed = 0,
 ) -> None:
     """Carriero, Clark and Marcellino, "Endogenous Uncertainty": Tables 1 to 3, Figures 1 to 12."""
-    with _plain_errors():
+    with plain_errors():
         schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
         endogenous.run(output, data_dir, part or list(endogenous.Part), schedule, replications)
 
 
-@replicate.command("markov-switching")
+@commands.command("markov-switching")
 def run_markov_switching(
     output: Output = Path("zoo-output/markov-switching"),
     data_dir: DataDir = None,
@@ -156,7 +110,7 @@ def run_markov_switching(
     seed: Seed = 0,
 ) -> None:
     """The Markov-switching SVAR: Tables 1 to 4, Figures 1 to 3, and the tests' size."""
-    with _plain_errors():
+    with plain_errors():
         markov_switching.run(
             output,
             data_dir,
@@ -168,7 +122,7 @@ def run_markov_switching(
         )
 
 
-@replicate.command("recursive-orderings")
+@commands.command("recursive-orderings")
 def run_recursive_orderings(
     output: Output = Path("zoo-output/recursive-orderings"),
     part: Annotated[list[recursive_orderings.Part] | None, _PARTS] = None,
@@ -179,6 +133,6 @@ def run_recursive_orderings(
     seed: Seed = 0,
 ) -> None:
     """Kilian, Plante and Richter (2022): section 3 and Figure 1; then the zoo's other models."""
-    with _plain_errors():
+    with plain_errors():
         schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
         recursive_orderings.run(output, part or list(recursive_orderings.Part), periods, schedule)

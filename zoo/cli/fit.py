@@ -1,0 +1,215 @@
+"""`zoo fit` and `zoo report`."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from zoo.cli.console import NOT_USABLE, DataDir, Reading, plain_errors
+from zoo.cli.settings import Settings, combined, listed, pairs, reading_options, toml_value
+from zoo.cli.specification import KINDS, specified
+from zoo.data.panel import Panel
+from zoo.errors import InputError, NotApplicable, require_count, require_known
+from zoo.estimated import LikelihoodFit
+from zoo.estimating import maximum_likelihood
+from zoo.files import replacing
+from zoo.fitted import Fit
+from zoo.fitting import fit
+from zoo.loading import load
+from zoo.models.base import Model
+from zoo.report.tables import write_csv
+from zoo.studies.output import prepare
+
+_DRAWS = 2000
+_OPTIONS = {
+    "bayes": ["warmup", "draws", "thin", "chains", "seed", "sampler", "precision", "keep"],
+    "maximum-likelihood": ["starts", "replicates", "seed"],
+}
+_data, _model, _run, _output = (
+    partial(typer.Option, rich_help_panel=panel, show_default=False)
+    for panel in ("Data", "Model", "Run", "Output")
+)
+
+
+def _sampled(model: Model, panel: Panel, path: Path, options: dict[str, Any]) -> Fit:
+    draws = options.setdefault("draws", _DRAWS)
+    advice = f"The run is in {path}. Repeat the command to resume it."
+    try:
+        result = fit(model, panel, checkpoint=path, **options)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(advice if path.exists() else "Stopped before it began.") from None
+    if result.posterior.sizes["draw"] < draws:
+        raise KeyboardInterrupt(advice)
+    return result
+
+
+def _maximised(model: Model, panel: Panel, path: Path, options: dict[str, Any]) -> LikelihoodFit:
+    if path.exists():
+        raise InputError(f"{path} exists. Choose another --output, or delete it to start again.")
+    require_count("replicates", replicates := options.pop("replicates", 1000), 0)
+    result = maximum_likelihood(model, panel, **options)
+    return result.bootstrap(replicates, seed=options.get("seed", 0)) if replicates else result
+
+
+def _write_tables(result: Fit | LikelihoodFit, folder: Path, horizon: int) -> None:
+    regime: Any = "all" if hasattr(result.model, "regimes") else None
+    tables: dict[str, Callable[[], Any]] = {
+        "uncertainty": result.uncertainty,
+        "classification": result.classification,
+        "regimes": result.regimes,
+        "responses": partial(result.irf, horizon, regime=regime),
+        "variance-decomposition": partial(result.fevd, horizon),
+        "forecasts": result.forecast,
+    }
+    write_csv(result.summary(), folder / "parameters.csv")
+    for name, compute in tables.items():
+        (path := folder / f"{name}.csv").unlink(missing_ok=True)  # or another model's might stay
+        try:
+            table = compute()
+        except NotApplicable:
+            continue
+        except InputError as error:
+            typer.echo(f"Warning: there is no {path.name}. {error}", err=True)
+            continue
+        table.to_csv(path)
+
+
+def _carry_out(settings: Settings) -> bool:
+    """Whether the result is usable."""
+    options, output = dict(settings["run"]), settings["output"]
+    require_known("method", [method := options.pop("method", "bayes")], _OPTIONS)
+    require_known(f"setting for {method}", options, _OPTIONS[method])
+    model, panel = specified(settings)
+    horizon = output.get("horizon", 48 if panel.period == "months" else 16)
+    require_count("horizon", horizon, 1)
+    prepare(folder := Path(output.get("folder", "zoo-output/fit")))
+    typer.echo(f"{type(model).__name__} on {panel}")
+    result = (_sampled if method == "bayes" else _maximised)(
+        model, panel, folder / "fit.nc", options
+    )
+    result.save(folder / "fit.nc")
+    typer.echo(diagnosis := result.diagnose())
+    with replacing(folder / "diagnosis.txt") as draft:
+        draft.write_text(f"{diagnosis}\n", encoding="utf-8")
+    _write_tables(result, folder, horizon)
+    if output.get("report", True):
+        result.report(folder / "report.html")
+    typer.echo(f"Wrote the fit and its results to {folder}")
+    return diagnosis.usable
+
+
+def run_fit(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Tables of data, or one .toml file of settings.", show_default=False),
+    ] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file. Flags override it.")] = None,
+    dataset: Annotated[
+        str | None, _data(help="A ready panel in place of files: see zoo data list.")
+    ] = None,
+    data_dir: DataDir = None,
+    series: Annotated[
+        str | None, _data(help="A,B,C. By default, those in the blocks, or all.")
+    ] = None,
+    transform: Annotated[
+        list[str] | None,
+        _data(help="SERIES=log-diff, diff, log or a FRED code; repeat it. No name means all."),
+    ] = None,
+    frequency: Annotated[str | None, _data(help="M, Q or Y; by default, the lowest.")] = None,
+    start: Annotated[str | None, _data(help="Such as 1960-01 or 1960Q1.")] = None,
+    end: Annotated[str | None, _data(help="By default, the last complete date.")] = None,
+    standardise: Annotated[
+        bool | None, _data(help="By default, only for the models with blocks.")
+    ] = None,
+    read: Reading = None,
+    model: Annotated[str | None, _model(help=f"{', '.join(KINDS)}.")] = None,
+    lags: Annotated[int | None, _model(help="By default, 6 with blocks and otherwise 4.")] = None,
+    block: Annotated[
+        list[str] | None, _model(help="macro=A,B,C; repeat it for each factor.")
+    ] = None,
+    unclassified: Annotated[
+        str | None, _model(help="A,B: series of unknown block (order-invariant).")
+    ] = None,
+    uncertainty: Annotated[
+        str | None, _model(help="The column of log uncertainty (endogenous).")
+    ] = None,
+    regimes: Annotated[int | None, _model(help="By default, 2 (markov-switching).")] = None,
+    transition: Annotated[
+        str | None, _model(help="A,B: what moves the regimes (markov-switching).")
+    ] = None,
+    option: Annotated[
+        list[str] | None, _model(help="Any other argument of the model: outliers=true.")
+    ] = None,
+    prior: Annotated[
+        list[str] | None, _model(help="'loadings=StudentT(4, 1, 0.3)', or a value to fix.")
+    ] = None,
+    method: Annotated[str | None, _run(help="bayes (the default) or maximum-likelihood.")] = None,
+    sampler: Annotated[str | None, _run(help="auto (the default), paper or nuts.")] = None,
+    warmup: Annotated[int | None, _run(help="Sweeps that tune the sampler (1000).")] = None,
+    draws: Annotated[
+        int | None, _run(help="Kept from each chain (2000). Raise it to extend a run.")
+    ] = None,
+    thin: Annotated[int | None, _run(help="Sweeps for each kept draw (1).")] = None,
+    chains: Annotated[int | None, _run(help="Run side by side (2).")] = None,
+    seed: Annotated[int | None, _run(help="The same seed gives the same draws (0).")] = None,
+    precision: Annotated[str | None, _run(help="float64 (the default) or float32.")] = None,
+    starts: Annotated[int | None, _run(help="Of maximum likelihood (50).")] = None,
+    replicates: Annotated[int | None, _run(help="Of its bootstrap (1000), or 0.")] = None,
+    output: Annotated[Path | None, _output(help="The folder (zoo-output/fit).")] = None,
+    horizon: Annotated[int | None, _output(help="Of the tables: 48 months, or 16 periods.")] = None,
+    report: Annotated[bool | None, _output(help="Write report.html, as by default.")] = None,
+) -> None:
+    """Fit a model to your data, and write the fit, its tables and a report.
+
+    Example: zoo fit my.csv --model recursive --series GDP,CPI,RATE --transform GDP=log-diff
+
+    A stopped run resumes when the command is repeated.
+
+    Exit status: 1 numerical failure, 2 bad input, 3 the fit is not usable, 130 stopped.
+    """
+    with plain_errors():
+        if config is None and files and files[0].suffix == ".toml":
+            config, *files = files
+        is_for_all = transform is not None and len(transform) == 1 and "=" not in transform[0]
+        transforms = (
+            transform[0] if transform and is_for_all else pairs("--transform", transform, last=True)
+        )
+        settings = combined(
+            config,
+            data=dict(files=files, dataset=dataset, data_dir=data_dir, series=listed(series))
+            | dict(transforms=transforms, frequency=frequency, start=start, end=end)
+            | dict(standardise=standardise, **reading_options(read)),
+            model=dict(name=model, lags=lags, uncertainty=uncertainty, regimes=regimes)
+            | dict(unclassified=listed(unclassified), transition=listed(transition))
+            | dict(blocks={name: listed(names) for name, names in pairs("--block", block).items()})
+            | {name: toml_value(text) for name, text in pairs("--option", option).items()},
+            priors=pairs("--prior", prior),
+            run=dict(method=method, sampler=sampler, warmup=warmup, draws=draws, thin=thin)
+            | dict(
+                chains=chains, seed=seed, precision=precision, starts=starts, replicates=replicates
+            ),
+            output=dict(folder=output, horizon=horizon, report=report),
+        )
+        is_usable = _carry_out(settings)
+    if not is_usable:
+        raise typer.Exit(NOT_USABLE)
+
+
+def write_report(
+    fit: Annotated[Path, typer.Argument(help="A file that fit.save wrote.")],
+    output: Annotated[
+        Path | None, typer.Option(help="The page; by default, beside the fit.")
+    ] = None,
+    recessions: Annotated[
+        bool | None, typer.Option(help="Shade the NBER's recessions; by default, for a US panel.")
+    ] = None,
+) -> None:
+    """Write one HTML page with a saved fit's specification, verdict and plots."""
+    with plain_errors():
+        result, page = load(fit), output or fit.with_suffix(".html")
+        if page.resolve() == fit.resolve():
+            raise InputError(f"The report would replace the fit {fit}. Choose another --output.")
+        result.report(page, recessions=recessions)
+    typer.echo(f"Wrote {page}")

@@ -1,0 +1,196 @@
+"""Racing samplers on one model, within one run."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from zoo.data.panel import Panel
+from zoo.errors import InputError, SamplingError
+from zoo.fitted import Fit
+from zoo.inference import sweep
+from zoo.inference.blocks import Block, Step
+from zoo.inference.diagnostics import rhat_and_ess
+from zoo.inference.hardware import Hardware
+from zoo.inference.plan import Plan
+from zoo.inference.schedule import Schedule
+from zoo.inference.snapshots import retuned
+from zoo.inference.target import Target
+from zoo.inference.warmup import phase_at
+from zoo.inference.workers import one_blas_thread
+from zoo.jobs import Job
+from zoo.models.base import Model
+from zoo.report.tables import Exportable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TIMED_SWEEPS = 12  # a multiple of the usual gaps at which a costly block runs
+_AGREEING_Z, _AGREEING_SHARE = 4.0, 0.99
+_COLUMNS = [
+    *("status", "rank", "efficiency", "compiling (s)", "sweep (ms)", "r_hat"),
+    *("worst parameter r_hat", "acceptance", "memory (MB)", "agrees"),
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SamplerComparison(Exportable):
+    """What `zoo.compare_samplers` returns."""
+
+    table: pd.DataFrame
+    blocks: pd.DataFrame  # by sampler and block: its method, time a sweep and acceptance
+    fits: dict[str, Fit]
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a sampler. One that has not mixed has no rank, and its efficiency is rough."""
+        return self.table.copy()
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(float_format="{:.4g}".format), *self.notes])
+
+    def plot(self) -> "Figure":
+        from zoo.report import race  # matplotlib is slow to import
+
+        return race.plot(self.table, self.blocks)
+
+
+def _one_step(
+    block: Block, target: Target, tuning: Any, state: sweep.ChainState, turn: Any
+) -> Step:
+    key, phase = jax.random.fold_in(state.rng_key, turn), phase_at(turn, 0 * turn)
+    return block.step(key, state.position, tuning, target.completed(state.position), phase)
+
+
+def _block_milliseconds(job: Job, fit: Fit) -> list[float]:
+    """Each block compiled alone, and timed where the first chain ended."""
+    assert fit.snapshot is not None
+    step, times = (
+        jax.jit(_one_step, static_argnums=0, compiler_options=sweep.compiler_options()),
+        [],
+    )
+    device = job.hardware.devices[0] if job.hardware.devices else None
+    with job.hardware.active(), one_blas_thread(), jax.default_device(device):
+        position = {site: values[0] for site, values in fit.snapshot.position.items()}
+        target = jax.device_put(job.target)
+        state = sweep.start(job.plan, target, position, jax.random.key(0))
+        state = retuned(job.plan, state, fit.snapshot, 0)
+        for block, tuning in zip(job.plan.blocks, state.tuning, strict=True):
+            ends = []
+            for turn in range(_TIMED_SWEEPS + 1):  # the first compiles
+                jax.block_until_ready(step(block, target, tuning, state, turn))
+                ends.append(time.perf_counter())
+            times.append(1000 * (ends[-1] - ends[0]) / _TIMED_SWEEPS)
+    return times
+
+
+def _block_table(job: Job, fit: Fit, timed: bool) -> pd.DataFrame:
+    blocks, stats = job.plan.blocks, fit.sample_stats.mean()
+    table = {
+        "method": [block.method for block in blocks],
+        "sweep (ms)": _block_milliseconds(job, fit) if timed else np.nan,
+        "acceptance": [float(stats.get(f"{b.name}: acceptance", np.nan)) for b in blocks],
+    }
+    return pd.DataFrame(table, [block.name for block in blocks])
+
+
+def agree(first: Fit, second: Fit) -> bool:
+    """Whether, of nearly every reported quantity, they put equal shares below three quantiles."""
+    verdicts = []
+    for pair in zip(first._reported().values(), second._reported().values(), strict=True):
+        draws = [np.asarray(own, float).reshape(*own.shape[:2], -1) for own in pair]
+        cuts = np.quantile(np.concatenate(draws, axis=1), [0.15, 0.5, 0.85], (0, 1), method="lower")
+        shares = [np.array([(own <= cut).mean(axis=(0, 1)) for cut in cuts]) for own in draws]
+        # A quantity that never moves has no ESS, and all its draws count.
+        sizes = [np.nan_to_num(rhat_and_ess(own)[1], nan=own[..., 0].size) for own in draws]
+        pooled = (shares[0] + shares[1]) / 2
+        error = np.sqrt(pooled * (1 - pooled) * (1 / sizes[0] + 1 / sizes[1]))
+        verdicts.append((np.abs(shares[0] - shares[1]) <= _AGREEING_Z * error).all(axis=0))
+    return bool(np.concatenate(verdicts).mean() >= _AGREEING_SHARE)
+
+
+def _race(job: Job, progress: bool) -> tuple[Fit, dict[str, Any]]:
+    chains = job.chains()
+    fit = Fit.of(job, chains.run(progress))
+    diagnosis = fit.diagnose()
+    return fit, {
+        "status": diagnosis.status if diagnosis.usable else "not mixed",
+        "efficiency": diagnosis.efficiency,
+        "compiling (s)": fit.seconds["compiling"],
+        "sweep (ms)": 1000 * fit.seconds["sampling"] / job.schedule.sweeps,
+        "r_hat": diagnosis.reported["r_hat"].max(),
+        "worst parameter r_hat": diagnosis.parameters["r_hat"].max(),
+        "memory (MB)": (chains.working_bytes() + fit.posterior.nbytes) / 1e6,
+    }
+
+
+def _named(samplers: Any) -> dict[str, str | Plan]:
+    if isinstance(samplers, list | tuple):
+        names = [s if isinstance(s, str) else f"plan {i}" for i, s in enumerate(samplers, 1)]
+        samplers = dict(zip(names, samplers, strict=True))
+    if not isinstance(samplers, Mapping) or not samplers:
+        raise InputError(
+            'samplers must list names or plans, such as ["auto", "paper"], or label them.'
+        )
+    return dict(samplers)
+
+
+def compare_samplers(
+    model: Model,
+    data: Panel | pd.DataFrame,
+    samplers: Sequence[str | Plan] | Mapping[str, str | Plan] = ("auto", "paper"),
+    *,
+    warmup: int = 1000,
+    draws: int = 2000,
+    thin: int = 1,
+    chains: int = 2,
+    seed: int = 0,
+    by_block: bool = True,
+    precision: str = "float64",
+    devices: Sequence[Any] | None = None,
+    progress: bool = True,
+) -> SamplerComparison:
+    """Run each sampler for the same sweeps, and rank those that mix. Keep the machine quiet.
+
+    Args:
+        model: Any model, with its priors.
+        data: A Panel or a DataFrame.
+        samplers: "auto", "paper", "nuts" or Plans; as a list, or by the labels to show.
+        by_block: Whether to time each block, which compiles it once more.
+
+    The other arguments are those of `zoo.fit`.
+    """
+    schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
+    hardware = Hardware(precision, devices)
+    jobs = {
+        n: Job.of(model, data, schedule, s, None, hardware) for n, s in _named(samplers).items()
+    }
+    rows, fits, blocks, notes = {}, {}, {}, []
+    for name, job in jobs.items():
+        try:
+            fits[name], rows[name] = _race(job, progress)
+        except SamplingError as error:
+            rows[name] = {"status": "failed"}
+            notes.append(f"{name} failed. {error}")
+            continue
+        blocks[name] = _block_table(job, fits[name], by_block)
+        rows[name]["acceptance"] = blocks[name]["acceptance"].min()
+        if rows[name]["compiling (s)"] < 0.5:
+            notes.append(f"{name} was compiled before, which flatters its efficiency.")
+    if not fits:
+        raise SamplingError(" ".join(notes))
+    table = pd.DataFrame.from_dict(rows, "index").reindex(list(jobs), columns=_COLUMNS)
+    mixed = table.loc[table["status"].isin(["converged", "usable"]), "efficiency"]
+    table["rank"] = mixed.rank(ascending=False, method="min").astype("Int64")
+    verdicts = {n: agree(fits[n], fits[mixed.idxmax()]) for n in mixed.index if len(mixed) > 1}
+    table["agrees"] = pd.Series(verdicts, dtype="boolean")
+    if not all(verdicts.values()):
+        notes.append("The posteriors differ, so a sampler is wrong or has missed a mode.")
+    if (table["status"] == "not mixed").any():
+        notes.append("A sampler that has not mixed is not ranked, and its efficiency is rough.")
+    by_sampler = pd.concat(blocks, names=["sampler", "block"])
+    return SamplerComparison(table.rename_axis("sampler"), by_sampler, fits, tuple(notes))

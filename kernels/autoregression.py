@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from kernels import metropolis
+from kernels.noise import normal
 
 
 def innovations(path: Array, persistence: Array) -> Array:
@@ -38,7 +39,7 @@ def update_persistence(
     """
     draw_key, accept_key = jax.random.split(rng_key)
     squares = jnp.sum(path[:-1] ** 2, axis=0)
-    noise = jax.random.normal(draw_key, persistence.shape, persistence.dtype)
+    noise = normal(draw_key, persistence.shape, persistence.dtype)
     proposed = (
         jnp.sum(path[1:] * path[:-1], axis=0) / squares + jnp.sqrt(variance / squares) * noise
     )

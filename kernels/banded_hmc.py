@@ -16,6 +16,7 @@ from jax import Array
 
 from kernels import gaussian
 from kernels.algorithm import bind
+from kernels.noise import normal
 
 init = hmc.init
 
@@ -52,7 +53,7 @@ def build_kernel(divergence_threshold: float = 1000.0) -> Callable[..., tuple[HM
         num_integration_steps: Array | int,
     ) -> tuple[HMCState, HMCInfo]:
         momentum_key, accept_key = jax.random.split(rng_key)
-        noise = jax.random.normal(momentum_key, state.position.shape, state.position.dtype)
+        noise = normal(momentum_key, state.position.shape, state.position.dtype)
         (momentum,) = jax.linear_transpose(mass.multiply_upper, noise)(noise)
         energy = _kinetic_energy(mass)
         propose = hmc.hmc_proposal(

@@ -14,6 +14,7 @@ from jax import Array
 
 from kernels import gaussian, metropolis
 from kernels.algorithm import bind
+from kernels.noise import normal
 
 
 class CollapsedState(NamedTuple):
@@ -59,7 +60,7 @@ def build_kernel(num_steps: int) -> Callable[..., tuple[CollapsedState, Collapse
             return current, info.acceptance_rate
 
         noise_key, walk_key, accept_key = jax.random.split(rng_key, 3)
-        noise = jax.random.normal(noise_key, (num_steps, len(step_root)), step_root.dtype)
+        noise = normal(noise_key, (num_steps, len(step_root)), step_root.dtype)
         start = marginal_fn(state.parameters)
         (parameters, end), rates = jax.lax.scan(
             walk, (state.parameters, start), (jax.random.split(walk_key, num_steps), noise)

@@ -9,6 +9,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from kernels import gaussian
+from kernels.noise import gamma, log_gamma, normal
 
 
 class InverseGamma(NamedTuple):
@@ -16,7 +17,7 @@ class InverseGamma(NamedTuple):
     rate: Array
 
     def sample(self, rng_key: Array) -> Array:
-        return self.rate / jax.random.gamma(rng_key, self.shape, self.rate.shape, self.rate.dtype)
+        return self.rate / gamma(rng_key, self.shape, self.rate.shape, self.rate.dtype)
 
     def logdensity(self, value: Array) -> Array:
         return jnp.sum(-(self.shape + 1) * jnp.log(value) - self.rate / value)
@@ -31,8 +32,8 @@ class InverseWishart(NamedTuple):
         size, dtype = len(self.scale), self.scale.dtype
         diagonal_key, below_key = jax.random.split(rng_key)
         degrees = self.degrees - jnp.arange(size, dtype=dtype)
-        bartlett = jnp.diag(jnp.sqrt(jax.random.chisquare(diagonal_key, degrees, dtype=dtype)))
-        bartlett += jnp.tril(jax.random.normal(below_key, (size, size), dtype), -1)
+        bartlett = jnp.diag(jnp.sqrt(2 * gamma(diagonal_key, degrees / 2, (size,), dtype)))
+        bartlett += jnp.tril(normal(below_key, (size, size), dtype), -1)
         root = solve_triangular(bartlett, jnp.linalg.cholesky(self.scale).T, lower=True)
         return root.T @ root
 
@@ -46,7 +47,8 @@ class Dirichlet(NamedTuple):
     concentration: Array  # the last axis is the simplex
 
     def sample(self, rng_key: Array) -> Array:
-        return jax.random.dirichlet(rng_key, self.concentration, dtype=self.concentration.dtype)
+        weights = self.concentration
+        return jax.nn.softmax(log_gamma(rng_key, weights, weights.shape, weights.dtype))
 
     def logdensity(self, value: Array) -> Array:
         return jnp.sum((self.concentration - 1) * jnp.log(value))

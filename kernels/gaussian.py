@@ -5,7 +5,6 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,6 +12,7 @@ from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
 from kernels import scans
+from kernels.noise import normal
 
 
 def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -88,7 +88,7 @@ class Gaussian(NamedTuple):
         return self.factor.solve_upper(self.whitened_mean)
 
     def sample(self, rng_key: Array) -> Array:
-        noise = jax.random.normal(rng_key, self.whitened_mean.shape, self.whitened_mean.dtype)
+        noise = normal(rng_key, self.whitened_mean.shape, self.whitened_mean.dtype)
         return self.factor.solve_upper(self.whitened_mean + noise)
 
     def logdensity(self, value: Array) -> Array:

@@ -14,6 +14,7 @@ from blackjax.base import SamplingAlgorithm
 from jax import Array
 
 from kernels.algorithm import bind
+from kernels.noise import gamma
 
 
 class HorseshoeState(NamedTuple):
@@ -30,7 +31,7 @@ def _update_scale(rng_key: Array, scale: Array, prior: Array, squares: Array, co
     auxiliary_key, draw_key = jax.random.split(rng_key)
     noise = jax.random.exponential(auxiliary_key, scale.shape, scale.dtype)
     rate = noise / (prior**-2.0 + scale**-2.0) + squares / 2
-    return jnp.sqrt(rate / jax.random.gamma(draw_key, (count + 1) / 2, scale.shape, scale.dtype))
+    return jnp.sqrt(rate / gamma(draw_key, (count + 1) / 2, scale.shape, scale.dtype))
 
 
 def build_kernel() -> Callable[..., tuple[HorseshoeState, None]]:

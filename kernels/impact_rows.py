@@ -16,6 +16,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from kernels.algorithm import bind
+from kernels.noise import normal
 
 
 class ImpactState(NamedTuple):
@@ -41,7 +42,7 @@ def sample_tilted_normal(rng_key: Array, centre: Array, power: int) -> Array:
         key, normal_key, uniform_key = jax.random.split(carry[0], 3)
         side, test = jax.random.uniform(uniform_key, (2,), centre.dtype)
         mode = jnp.where(side < outer_share, modes[0], modes[1])
-        noise = jax.random.normal(normal_key, (), centre.dtype)
+        noise = normal(normal_key, (), centre.dtype)
         step = noise / mode
         # Written so that a NaN ends the loop and comes out.
         refused = (step <= -1) | (jnp.log(test) > power * (jnp.log1p(step) - step))
@@ -87,7 +88,7 @@ class RowConditional(NamedTuple):
         # In a triangular or diagonal matrix, the determinant may not depend on the row at all.
         length = jnp.where(length > 0, length, 1.0)
         direction, centre = direction / length, self.cofactors @ self.mean / length
-        noise = jax.random.normal(noise_key, self.mean.shape, self.mean.dtype)
+        noise = normal(noise_key, self.mean.shape, self.mean.dtype)
         along = sample_tilted_normal(determinant_key, centre, self.dates)
         return self.mean + (noise + (along - noise @ direction) * direction) @ self.root
 

@@ -16,6 +16,7 @@ from jax import Array
 
 from kernels import metropolis
 from kernels.algorithm import bind
+from kernels.noise import normal
 from kernels.var_preconditioner import Preconditioner, precondition
 from kernels.var_system import CoefficientState, VARSystem, init
 
@@ -98,9 +99,9 @@ def build_kernel(
         # The gradient at this point, plus noise, is the perturbed right-hand side.
         mirrored = 2 * centre - current
         scores = system.weights * system.structural_errors(mirrored)
-        scores += jnp.sqrt(system.weights) * jax.random.normal(data_key, scores.shape, dtype)
+        scores += jnp.sqrt(system.weights) * normal(data_key, scores.shape, dtype)
         prior_scores = system.prior.whiten(system.prior.mean - mirrored)
-        prior_scores += jax.random.normal(prior_key, current.shape, dtype)
+        prior_scores += normal(prior_key, current.shape, dtype)
         target = system.pull_back(scores) + system.prior.pull_back(prior_scores)
 
         step, count = _conjugate_gradients(

@@ -19,6 +19,7 @@ from jax import Array
 
 from kernels import banded, metropolis
 from kernels.algorithm import bind
+from kernels.noise import normal
 
 
 class LeverageState(NamedTuple):
@@ -94,7 +95,7 @@ def build_kernel() -> Callable[..., tuple[LeverageState, LeverageInfo]]:
             own = model.of_series(series)
             current, precision = path[:, series], precisions[:, series]
             pull = jax.grad(own.log_prior)(current[:, None])[:, 0]
-            noise = jax.random.normal(draw_key, current.shape, current.dtype)
+            noise = normal(draw_key, current.shape, current.dtype)
             proposed = current + pull / precision + noise / jnp.sqrt(precision)
             before = own.shocks(current[:, None])[:, 0]
 

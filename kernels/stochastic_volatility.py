@@ -17,6 +17,7 @@ from jax import Array
 
 from kernels import autoregression, bordered, conjugate, gaussian, log_chi_square, metropolis
 from kernels.algorithm import bind
+from kernels.noise import normal
 
 # Keeps the log of a zero residual finite, as a share of the mean square. It shapes the proposal
 # only: the correction uses the residuals as they are.
@@ -102,7 +103,7 @@ def _propose_rescaling(
     target = linearised.observed - (_log_variance(state, model) - state.path)
     precision = linearised.weights @ state.path**2
     slope = (linearised.weights * state.path) @ target / precision
-    slope += jax.random.normal(rng_key, dtype=slope.dtype) / jnp.sqrt(precision)
+    slope += normal(rng_key, dtype=slope.dtype) / jnp.sqrt(precision)
     variance = slope**2 * state.variance
     # The log of the slope is the Jacobian from variance to standard deviation; a negative slope
     # makes it NaN, which rejects.

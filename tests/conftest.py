@@ -25,6 +25,7 @@ if jax.__version__.startswith("0.10."):  # a flag that XLA does not know would e
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 jax.random.key = quick_random.key
 jax.random.normal = quick_random.normal
+os.environ["ZOO_PROGRAM_CACHE"] = "off"  # tests plant bugs, which it would not see
 os.environ["ZOO_OFFLINE"] = "1"
 os.environ.pop("ZOO_DATA_DIR", None)
 gc.set_threshold(200_000, 50, 1000)
@@ -43,7 +44,8 @@ def programs_shared_by_workers(tmp_path_factory):
 
 @pytest.fixture
 def threefry(monkeypatch):
-    """The generator that users get."""
+    """JAX's own generator."""
+    monkeypatch.setattr(jax.random, "normal", quick_random.inverse_normal)
     monkeypatch.setattr(jax.random, "key", quick_random.threefry_key)
 
 

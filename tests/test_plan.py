@@ -25,7 +25,7 @@ def owner(plan, site):
         ("lag_coefficients", zoo.Minnesota(estimate=True), "conjugate gradients"),
         ("lag_coefficients", zoo.Horseshoe(), "an equation at a time"),
         ("lag_coefficients", dist.Logistic(), "NUTS"),
-        ("loadings", dist.StudentT(4, 1, 0.3), "interweaved; loadings as a scale mixture"),
+        ("loadings", dist.StudentT(4, 1, 0.3), "mixture; loadings as a scale mixture"),
         ("loadings", dist.Logistic(), "NUTS"),
         ("impact", dist.Logistic(), "Gaussian rows; Metropolis-corrected"),
         ("impact", dist.Uniform(-1, 1), "NUTS"),

@@ -11,6 +11,7 @@ import numpyro.distributions as dist
 from jax import Array
 
 from kernels import banded_hmc, gaussian, metropolis
+from kernels.noise import normal
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import Unconstrained
 from zoo.inference.warmup import Phase, StepSize
@@ -112,7 +113,7 @@ class GroupMove(Block):
         self, rng_key: Array, position: Position, tuning: StepSize, target: Target, phase: Phase
     ) -> Step:
         draw_key, accept_key = jax.random.split(rng_key)
-        amounts = tuning.value(phase) * jax.random.normal(draw_key, (self.size,))
+        amounts = tuning.value(phase) * normal(draw_key, (self.size,))
         moved, log_jacobian = self.act(position, target, amounts)
         gain = target.log_density(position | moved) - target.log_density(position)
         current = {site: position[site] for site in moved}

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from zoo.errors import SamplingError
-from zoo.inference import sweep
+from zoo.inference import programs, sweep
 from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
@@ -63,7 +63,7 @@ class _Mark(NamedTuple):
 
 
 class Chains:
-    """Call `run` within `hardware.active()`. An `earlier` run's draws and tuning are carried on."""
+    """Build it within `hardware.active()`. An `earlier` run's draws and tuning are carried on."""
 
     def __init__(
         self,
@@ -75,6 +75,7 @@ class Chains:
         hardware: Hardware,
         earlier: Run | None = None,
     ) -> None:
+        self._loop: Any = None
         self._began = time.perf_counter()
         self._plan, self._schedule, self._hardware, self._earlier = (
             plan,
@@ -90,19 +91,18 @@ class Chains:
                 # Draws are kept as float64, whatever precision made them.
                 sizes = {s: position[s].size * _kept_type(position[s]).itemsize for s in keep}
                 schedule.require_room(sizes)
-            with jax.enable_x64(True):  # for a seed of more than 32 bits
-                key = jax.random.fold_in(jax.random.key(schedule.seed), chain)
-            state = sweep.start(plan, self._target, jax.device_put(position), key)
+            arrays = self._target, jax.device_put(position), hardware.key(schedule.seed, chain)
+            state = programs.compiled(sweep.start, (plan,), *arrays)(*arrays)
             states.append(
                 state if earlier is None else retuned(plan, state, earlier.snapshot, chain)
             )
         self._capacity = int(np.clip(_CHUNK_BYTES // sum(sizes.values()), 1, _CHUNK_DRAWS))
-        self._loop: Any = hardware.loop(plan, keep, self._capacity, schedule.chains)
         drawn = 0 if earlier is None else earlier.length
         self._mark = _Mark(hardware.grouped(states), int(states[0].sweep), drawn)
 
     def _arguments(self, state: ChainState, draws: int, thin: int) -> tuple[Any, ...]:
-        return self._target, state, *map(np.int64, (self._schedule.warmup, draws, thin))
+        counts = (np.asarray(n, state.sweep.dtype) for n in (self._schedule.warmup, draws, thin))
+        return self._target, state, *counts
 
     def _advance(self, state: ChainState, draws: int, thin: int) -> tuple[ChainState, Chunk]:
         with self._hardware.active():
@@ -111,15 +111,16 @@ class Chains:
 
     def working_bytes(self) -> int:
         """What XLA sets aside for all the chains, apart from the kept draws."""
-        loop, bound = getattr(self._loop, "func", self._loop), getattr(self._loop, "args", ())
-        with self._hardware.active():
-            program = loop.lower(*bound, *self._arguments(self._mark.groups[0], 0, 1)).compile()
-        use = program.memory_analysis()
+        use = self._loop.memory_analysis()
         each = use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes
         return int(each) * len(self._mark.groups)
 
     def _allocate(self) -> Chunk:
-        _, empty = self._advance(self._mark.groups[0], 0, 1)
+        static, first = (self._plan, self._keep, self._capacity), self._mark.groups[0]
+        with self._hardware.active():
+            arrays = self._arguments(first, 0, 1)
+            self._loop = self._hardware.loop(static, self._schedule.chains, *arrays)
+        _, empty = self._advance(first, 0, 1)
         shape = self._schedule.chains, self._schedule.draws
         kept = jax.tree.map(lambda rows: np.empty(shape + rows.shape[2:], _kept_type(rows)), empty)
         if self._earlier is not None and (drawn := self._earlier.length):

@@ -4,7 +4,7 @@ On a CPU each chain is a thread that calls one compiled program: XLA releases th
 lock, so that uses every core. Elsewhere the chains are one batch, split evenly over the devices.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
@@ -15,10 +15,11 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from kernels import scans
+from kernels.noise import SPLITMIX
 from zoo.errors import InputError, require_known
-from zoo.inference import sweep
+from zoo.inference import programs, sweep
 from zoo.inference.plan import Plan
-from zoo.inference.sweep import ChainState, Chunk
+from zoo.inference.sweep import ChainState
 
 _DEVICES, _CHAINS = "devices", "chains"
 
@@ -29,9 +30,7 @@ def _by_field(of_chains: Any, of_sweep: Any) -> Any:
 
 
 @cache
-def batched_advance(
-    plan: Plan, keep: tuple[str, ...], capacity: int, mesh: Mesh | None
-) -> Callable[..., tuple[ChainState, Chunk]]:
+def batched_advance(plan: Plan, keep: tuple[str, ...], capacity: int, mesh: Mesh | None) -> Any:
     def layout(split: Any, shared: Any) -> tuple[Any, Any]:
         state = _by_field(split, shared)
         return (shared, state, shared, shared, shared), (state, split)
@@ -92,13 +91,17 @@ class Hardware:
         places = _by_field(*(NamedSharding(mesh, part) for part in parts))
         return [jax.device_put(stacked._replace(sweep=states[0].sweep), places)]
 
-    def loop(
-        self, plan: Plan, keep: tuple[str, ...], capacity: int, chains: int
-    ) -> Callable[..., Any]:
-        """Of a target, a group's state, and the counts of `sweep.advance`."""
+    def key(self, seed: int, chain: int) -> jax.Array:
+        is_quick = self.platform == "cpu" and self.precision == "float64"
+        with jax.enable_x64(True):  # for a seed of more than 32 bits
+            key = jax.random.key(seed, impl=SPLITMIX if is_quick else "threefry2x32")
+            return jax.random.fold_in(key, chain)
+
+    def loop(self, static: tuple[Plan, tuple[str, ...], int], chains: int, *arrays: Any) -> Any:
+        """`sweep.advance` for one group, compiled for arrays like these."""
         if self.is_batched:
-            return batched_advance(plan, keep, capacity, self._mesh(chains))
-        return partial(sweep.compiled_advance(), plan, keep, capacity)
+            return batched_advance(*static, self._mesh(chains)).lower(*arrays).compile()
+        return programs.compiled(sweep.advance, static, *arrays)
 
     def on_host(self, tree: Any) -> Any:
         """A group's arrays, with a leading axis of chains."""

@@ -37,7 +37,6 @@ def _strongly_typed(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)
 
 
-@partial(jax.jit, static_argnames="plan")
 def start(plan: Plan, target: Target, position: Position, rng_key: Array) -> ChainState:
     target, position = target.resolved(position), _strongly_typed(position)
     tuning = tuple(block.init(position, target) for block in plan.blocks)
@@ -115,15 +114,35 @@ _WANTED_OPTIONS = {
 }
 
 
+# A sweep has a hundred loops, and these passes over them take a third of its compilation.
+_QUICKER_OPTIONS = {
+    "xla_disable_hlo_passes": (
+        "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"
+    ),
+    "xla_backend_optimization_level": 1,
+}
+
+
 @cache
+def _is_known(name: str, value: object) -> bool:
+    with suppress(jax.errors.JaxRuntimeError):
+        jax.jit(lambda: 0, compiler_options={name: value})()
+        return True
+    return False
+
+
 def compiler_options() -> dict[str, Any]:
     """For every program whose results users see. An XLA that lacks an option goes without it."""
-    options = {}
-    for name, value in _WANTED_OPTIONS.items():
-        with suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0, compiler_options={name: value})()
-            options[name] = value
-    return options
+    return {name: value for name, value in _WANTED_OPTIONS.items() if _is_known(name, value)}
+
+
+def sweep_options() -> dict[str, Any]:
+    """Neither slows a sweep on a CPU. Elsewhere they have not been tried."""
+    is_wanted = jax.default_backend() == "cpu" and not jax.config.read(
+        "jax_disable_most_optimizations"
+    )
+    quicker = _QUICKER_OPTIONS.items() if is_wanted else ()
+    return compiler_options() | {name: value for name, value in quicker if _is_known(name, value)}
 
 
 @cache
@@ -135,9 +154,3 @@ def run(function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
     """Compiled, in float64 and with NumPy's arrays as the result, from any thread."""
     with jax.enable_x64(True):
         return jax.device_get(_compiled(function)(static, *arrays))
-
-
-@cache
-def compiled_advance() -> Callable[..., tuple[ChainState, Chunk]]:
-    static = ("plan", "keep", "capacity")
-    return jax.jit(advance, static_argnames=static, compiler_options=compiler_options())

@@ -1,8 +1,9 @@
 """Log variances that are independent stationary AR(1)s: their law, priors and blocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +12,12 @@ import numpyro.distributions as dist
 from jax import Array
 from scipy.signal import lfilter
 
-from kernels import autoregression, conjugate, gaussian, stochastic_volatility
+from kernels import autoregression, conjugate, gaussian, stochastic_volatility, volatility_law
 from kernels.stochastic_volatility import VolatilityInfo, VolatilityModel, VolatilityState
+from kernels.volatility_law import LawState
 from zoo.inference.blocks import Block, Conditional, Exact, Need, Step, normal_needs
 from zoo.inference.target import Position, Target
-from zoo.inference.warmup import Phase
+from zoo.inference.warmup import Phase, track
 from zoo.models.distributions import StationaryAR1
 from zoo.priors.sites import Parameter
 
@@ -82,6 +84,63 @@ class Persistence(Block):
         return Step({PERSISTENCE: persistence}, stats={"acceptance": info.acceptance_rate.mean()})
 
 
+class LawTuning(NamedTuple):
+    """Averages over warm-up, with a leading axis of series."""
+
+    path: Array
+    law: Array
+    covariance: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class LawWithPaths(Block):
+    name: str = "idiosyncratic law with paths"
+    method: str = "random walk that carries the paths along"
+    moves: tuple[str, ...] = (PATH, PERSISTENCE, VARIANCE)
+    standardised: Callable[[Position, Target], Array]  # the shocks over all of their sd
+    steps: int
+
+    def init(self, position: Position, target: Target) -> LawTuning:
+        law = volatility_law.to_law(position[PERSISTENCE], position[VARIANCE])
+        return LawTuning(position[PATH].T, law, jnp.zeros((len(law), 2, 2)))
+
+    def step(
+        self, rng_key: Array, position: Position, tuning: LawTuning, target: Target, phase: Phase
+    ) -> Step:
+        paths, mean, current = (
+            deviations(position).T,
+            position[MEAN],
+            (position[PERSISTENCE], position[VARIANCE]),
+        )
+        residuals = self.standardised(position, target).T * jnp.exp(paths / 2)
+
+        def update(
+            index: Array, state: LawState, own: Array, anchor: Array, covariance: Array
+        ) -> Any:
+            def log_prior(*law: Array) -> Any:
+                pairs = zip((PERSISTENCE, VARIANCE), current, law, strict=True)
+                return sum(
+                    target.log_prior(s, every.at[index].set(v))[index] for s, every, v in pairs
+                )
+
+            # The floor is about a third of the sd that so many dates leave.
+            root = gaussian.cholesky(2 * covariance + 6 / len(own) * jnp.eye(2)).lower
+            key = jax.random.fold_in(rng_key, index)
+            return volatility_law.update(key, state, own, log_prior, anchor, root, self.steps)
+
+        states = LawState(paths, volatility_law.to_law(*current))
+        anchors = tuning.path - mean[:, None]
+        states, rates = jax.vmap(update)(
+            jnp.arange(len(mean)), states, residuals, anchors, tuning.covariance
+        )
+        path, error = states.path + mean[:, None], states.law - tuning.law
+        tuning = track(
+            phase, tuning, LawTuning(path, states.law, error[:, :, None] * error[:, None])
+        )
+        updates = zip(self.moves, (path.T, *volatility_law.from_law(states.law)), strict=True)
+        return Step(dict(updates), tuning, {"acceptance": rates.mean()})
+
+
 def variance_conditional(position: Position, target: Target) -> Conditional:
     errors = autoregression.innovations(deviations(position), position[PERSISTENCE])
     posterior = conjugate.variance(errors, target.inverse_gamma_prior(VARIANCE))
@@ -123,3 +182,7 @@ def is_elementwise(site: str, target: Target) -> bool:
 def law_blocks(target: Target) -> list[Block]:
     persistence = Persistence(owns=(PERSISTENCE,))
     return [persistence, _VARIANCE] if is_elementwise(PERSISTENCE, target) else [_VARIANCE]
+
+
+def is_collapsible(target: Target) -> bool:
+    return is_elementwise(PERSISTENCE, target) and is_elementwise(VARIANCE, target)

@@ -12,11 +12,12 @@ import pandas as pd
 from zoo.data.panel import Panel
 from zoo.errors import InputError, SamplingError
 from zoo.fitted import Fit
-from zoo.inference import sweep
+from zoo.inference import programs, sweep
 from zoo.inference.blocks import Block, Step
 from zoo.inference.diagnostics import rhat_and_ess
 from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
+from zoo.inference.prior_blocks import HeldFixed
 from zoo.inference.schedule import Schedule
 from zoo.inference.snapshots import retuned
 from zoo.inference.target import Target
@@ -29,7 +30,7 @@ from zoo.report.tables import Exportable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TIMED_SWEEPS = 12  # a multiple of the usual gaps at which a costly block runs
+_TIMED_SWEEPS = 24  # a multiple of the usual gaps at which a costly block runs
 _AGREEING_Z, _AGREEING_SHARE = 4.0, 0.99
 _COLUMNS = [
     *("status", "rank", "efficiency", "compiling (s)", "sweep (ms)", "r_hat"),
@@ -70,22 +71,24 @@ def _block_milliseconds(job: Job, fit: Fit) -> list[float]:
     """Each block compiled alone, and timed where the first chain ended."""
     assert fit.snapshot is not None
     step, times = (
-        jax.jit(_one_step, static_argnums=0, compiler_options=sweep.compiler_options()),
+        jax.jit(_one_step, static_argnums=0, compiler_options=sweep.sweep_options()),
         [],
     )
     device = job.hardware.devices[0] if job.hardware.devices else None
     with job.hardware.active(), one_blas_thread(), jax.default_device(device):
         position = {site: values[0] for site, values in fit.snapshot.position.items()}
         target = jax.device_put(job.target)
-        state = sweep.start(job.plan, target, position, jax.random.key(0))
+        arrays = target, jax.device_put(position), job.hardware.key(0, 0)
+        state = programs.compiled(sweep.start, (job.plan,), *arrays)(*arrays)
         state = retuned(job.plan, state, fit.snapshot, 0)
-        for block, tuning in zip(job.plan.blocks, state.tuning, strict=True):
+        # The first block does nothing, and so times the call itself.
+        for block, tuning in zip((HeldFixed(), *job.plan.blocks), ((), *state.tuning), strict=True):
             ends = []
             for turn in range(_TIMED_SWEEPS + 1):  # the first compiles
                 jax.block_until_ready(step(block, target, tuning, state, turn))
                 ends.append(time.perf_counter())
             times.append(1000 * (ends[-1] - ends[0]) / _TIMED_SWEEPS)
-    return times
+    return [max(own - times[0], 0.0) for own in times[1:]]
 
 
 def _block_table(job: Job, fit: Fit, timed: bool) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 
 from kernels import conjugate, gaussian
+from kernels.noise import normal
 from zoo.inference.blocks import Block, Conditional, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize
@@ -163,7 +164,7 @@ class RandomWalk(Block):
             return target.log_density(position | self.conditional.unpack(point, target))
 
         def jump(key: Array, point: Array) -> Array:
-            return step_size.value(phase) * shape.solve_upper(jax.random.normal(key, point.shape))
+            return step_size.value(phase) * shape.solve_upper(normal(key, point.shape))
 
         state = random_walk.init(self.conditional.pack(position, target), logdensity)
         state, info = random_walk.build_additive_step()(rng_key, state, logdensity, jump)

@@ -121,16 +121,21 @@ def _variances(target: Target, is_plain: bool) -> list[Block]:
     if is_plain:
         paths = VolatilityPaths(method="corrected mixture", owns=(PATH,), interweave=False)
         return [paths, ar1_volatility.MEAN_GIVEN_PATHS, *law]
-    interweave = ar1_volatility.is_elementwise(VARIANCE, target)
+    walks = ar1_volatility.is_collapsible(target)
+    interweave = ar1_volatility.is_elementwise(VARIANCE, target) and not walks
     along = (MEAN,) if target.has_prior(MEAN, dist.Normal) else ()
     paths = VolatilityPaths(
-        method="corrected mixture, interweaved",
+        method="corrected mixture" + ", interweaved" * interweave,
         owns=(PATH, *along),
         needs=normal_needs(*along),
         interweave=interweave,
         moves=(VARIANCE,) * interweave,
     )
-    return [paths, *law]
+    return [
+        paths,
+        *law,
+        *[ar1_volatility.LawWithPaths(standardised=standardised_shocks, steps=3)] * walks,
+    ]
 
 
 def blocks(target: Target, is_plain: bool) -> list[Block]:

@@ -14,6 +14,7 @@ from jax.scipy.linalg import solve_triangular
 
 from kernels import banded, banded_proposal, bordered
 from kernels.banded_proposal import Approximation
+from kernels.noise import normal
 from kernels.particle_gibbs import StateSpace
 from zoo.inference.target import Position, Target
 from zoo.models.volatility_in_mean import definition
@@ -128,11 +129,11 @@ class PathConditional(NamedTuple):
             return drift[date] - self.transition[:, : history.size] @ history.ravel()
 
         def sample_initial(rng_key: Array) -> Array:
-            noise = jax.random.normal(rng_key, self.initial_mean.shape)
+            noise = normal(rng_key, self.initial_mean.shape)
             return self.initial_mean + noise / jnp.sqrt(self.initial_precision)
 
         def sample_transition(rng_key: Array, history: Array, date: Array) -> Array:
-            return mean(history, date) + colour @ jax.random.normal(rng_key, (self.factors,))
+            return mean(history, date) + colour @ normal(rng_key, (self.factors,))
 
         def transition(history: Array, state: Array, date: Array) -> Array:
             return -0.5 * jnp.sum((self.whitener @ (state - mean(history, date))) ** 2)

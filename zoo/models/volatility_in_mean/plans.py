@@ -108,19 +108,22 @@ def auto(target: Target) -> list[Block]:
         *_classification(target),
     ]
     if target.spec.idiosyncratic_volatility:
-        interweave = ar1_volatility.is_elementwise(VARIANCE, target)
+        walks = ar1_volatility.is_collapsible(target)
+        interweave = ar1_volatility.is_elementwise(VARIANCE, target) and not walks
         along = [site for site in (MEAN, "loadings") if target.has_prior(site, dist.Normal)]
         if len(target.spec.unclassified):
             blocks.append(classification_blocks.SpellsWithPaths())
         blocks += [
             volatility_blocks.IdiosyncraticPaths(
-                method="corrected mixture, interweaved",
+                method="corrected mixture" + ", interweaved" * interweave,
                 owns=(PATH, *along),
                 needs=normal_needs(*along),
                 interweave=interweave,
                 moves=(VARIANCE,) * interweave,
             ),
             *ar1_volatility.law_blocks(target),
+            *[ar1_volatility.LawWithPaths(standardised=mean_blocks.standardised_shocks, steps=2)]
+            * walks,
             Exact(
                 name="factors given total variance",
                 method="banded Gaussian",

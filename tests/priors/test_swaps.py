@@ -25,6 +25,7 @@ from zoo.inference import adapted
 from zoo.inference.adapted import Adapted
 from zoo.inference.blocks import Exact
 from zoo.inference.planning import assemble
+from zoo.inference.warmup import phase_at
 from zoo.models import var_blocks
 from zoo.priors.sites import bounds
 
@@ -165,7 +166,7 @@ def test_no_block_changes_a_parameter_that_it_does_not_declare(build):
     for block in tiny.plan(model, "auto").blocks:
 
         def step(block=block):
-            phase = zoo.inference.warmup.phase_at(jnp.array(0), jnp.array(0))
+            phase = phase_at(jnp.array(0), jnp.array(0))
             return block.step(
                 jax.random.key(0), position, block.init(position, target), target, phase
             ).updates

@@ -14,9 +14,10 @@ from joint_density import case_of, exact_changes, mismatches
 
 import zoo
 from kernels import equation_by_equation
+from zoo.analysis.simulation import simulations
 from zoo.models import var_blocks
 from zoo.models.recursive import plans
-from zoo.studies.monte_carlo import frame_with, simulated_batches
+from zoo.studies.monte_carlo import frame_with
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -83,13 +84,11 @@ def test_a_large_system_is_solved_iteratively():
 def test_forecast_bands_cover_what_follows_when_the_truth_comes_from_the_priors():
     model, covered = tiny.recursive("ab"), []
     template = tiny.noise_for(model, rows=28)
-    for batch in simulated_batches(model.target(template), {}, 64, 0):
-        for drawn in batch.values():
-            frame = frame_with(template, drawn["series"])
-            fit = zoo.fit(model, frame[:-2], warmup=20, draws=100, progress=False)
-            band = fit.forecast(2).to_frame()
-            covered.append(
-                (band["lower"] < frame[-2:].stack().array)
-                & (frame[-2:].stack().array < band["upper"])
-            )
+    for drawn in simulations(model.target(template), {}, 64, 0):
+        frame = frame_with(template, drawn["series"])
+        fit = zoo.fit(model, frame[:-2], warmup=20, draws=100, progress=False)
+        band = fit.forecast(2).to_frame()
+        covered.append(
+            (band["lower"] < frame[-2:].stack().array) & (frame[-2:].stack().array < band["upper"])
+        )
     assert abs(np.mean(covered) - 0.7) < 3 * np.std(np.mean(covered, axis=1)) / 8 < 0.12

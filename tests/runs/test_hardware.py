@@ -8,6 +8,7 @@ import pytest
 import tiny
 import xarray as xr
 from invariance import assert_agree, dense, random_bands
+from killed_run import MODEL
 from numpy.testing import assert_allclose
 
 import zoo
@@ -49,9 +50,7 @@ def test_every_models_sweep_exports_for_accelerators(name, threefry):
 
 
 @pytest.mark.xdist_group("resuming")
-def test_sharded_chains_match_unsharded_ones(tmp_path):
-    from killed_run import MODEL
-
+def test_sharded_chains_match_unsharded_ones():
     options = dict(warmup=15, chains=4, progress=False)
     plain = zoo.fit(MODEL, tiny.noise(), draws=10, **options)
     devices = jax.devices()

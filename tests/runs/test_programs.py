@@ -8,6 +8,8 @@ import numpyro.distributions as dist
 import tiny
 
 import zoo
+from zoo.inference import programs
+from zoo.inference.field_order import with_sorted_fields
 
 FIT = """
 import warnings, zoo
@@ -32,7 +34,7 @@ def test_another_process_gets_the_same_draws_without_compiling(tmp_path):
 
 def test_users_code_is_never_stored_and_a_damaged_file_is_replaced(tmp_path, monkeypatch):
     def run(prior):
-        monkeypatch.setattr(zoo.inference.programs, "_loaded", {})
+        monkeypatch.setattr(programs, "_loaded", {})
         model = zoo.RecursiveVAR(1, ["a"], priors={"intercept": prior})
         return zoo.fit(model, tiny.noise(), warmup=0, draws=5, progress=False).posterior
 
@@ -40,8 +42,8 @@ def test_users_code_is_never_stored_and_a_damaged_file_is_replaced(tmp_path, mon
         pass
 
     monkeypatch.setenv("ZOO_PROGRAM_CACHE", str(tmp_path))
-    assert zoo.inference.programs._path(run, (), ()) is None
-    assert zoo.inference.programs._path(len, (), zoo.inference.programs._sorted(Own())) is None
+    assert programs._path(run, (), ()) is None
+    assert programs._path(len, (), with_sorted_fields(Own())) is None
     first = run(0.0)
     for path in (paths := list(tmp_path.iterdir())):
         path.write_bytes(path.read_bytes()[:-9])

@@ -1,7 +1,7 @@
 """Working through a fit's draws a batch at a time, so that memory stays bounded."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -89,3 +89,10 @@ def on_demand(draws: xr.Dataset, compute: Compute, coords: Mapping[str, Any]) ->
     """An array that computes only what is selected from it, like one that is still on disk."""
     array = _OnDemand(draws, compute, map(len, coords.values()))
     return labelled(indexing.LazilyIndexedArray(array), draws, coords)
+
+
+def padded(sites: dict[str, Any], count: int, size: int) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each batch's first row and its sites. All are of one size, so they share one compilation."""
+    for first in range(0, count, size):
+        rows = np.minimum(first + np.arange(size), count - 1)
+        yield first, {site: values[rows] for site, values in sites.items()}

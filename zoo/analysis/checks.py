@@ -4,21 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from zoo.analysis.batches import without_overflow
 from zoo.analysis.results import Result, choose
+from zoo.analysis.simulation import simulated_batches
 from zoo.inference.likelihood import Sites
-from zoo.inference.sweep import run
-from zoo.inference.target import Position, Target
+from zoo.inference.target import Target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_BATCH = 25
 
 
 def _persistence(values: np.ndarray) -> np.ndarray:
@@ -66,11 +63,6 @@ class PredictiveCheck(Result):
         return plots.checks(band, self.observed.sel(variable=band["variable"]), title)
 
 
-def _simulate(size: int, first: int, seed: int, target: Target, given: Position) -> jax.Array:
-    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), first), size)
-    return jax.lax.map(lambda each: target.simulate(*each)["series"], (keys, given))
-
-
 def simulated_statistics(
     target: Target, series: pd.DataFrame, given: Sites, count: int, seed: int
 ) -> tuple[xr.DataArray, xr.DataArray]:
@@ -81,16 +73,13 @@ def simulated_statistics(
         return np.stack([compute(values) for compute in _STATISTICS.values()], axis=-2)
 
     parts = []
-    for first in range(0, count, _BATCH):
-        rows = np.minimum(first + np.arange(_BATCH), count - 1)
-        simulated = run(
-            _simulate, _BATCH, first, seed, target, {s: v[rows] for s, v in given.items()}
-        )
+    for batch in simulated_batches(target, given, count, seed):
+        simulated = batch["series"]
         is_sound = (np.abs(simulated) < 1e50).all(axis=(1, 2), keepdims=True)
         with np.errstate(all="ignore"):
             values = statistics(np.where(is_sound, simulated, series.fillna(0)))
         parts.append(without_overflow(np.where(is_sound, values, np.nan)))
     coords = {"statistic": list(_STATISTICS), "variable": list(series.columns)}
     leading = {"chain": [0], "draw": np.arange(count)}
-    draws = xr.DataArray(np.concatenate(parts)[None, :count], leading | coords, (*leading, *coords))
+    draws = xr.DataArray(np.concatenate(parts)[None], leading | coords, (*leading, *coords))
     return draws, xr.DataArray(statistics(series.to_numpy()), coords, tuple(coords))

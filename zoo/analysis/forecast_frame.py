@@ -10,13 +10,13 @@ import xarray as xr
 
 from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.forecasts import Conditions
+from zoo.data.frequencies import CALENDAR, FREQUENCIES
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units, undo
 from zoo.errors import InputError, require_known
 
 GivenPaths: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
-_MONTHS = {"months": 1, "quarters": 3, "years": 12}
 _SHOWN_PAST = 3  # times the horizon
 
 
@@ -28,7 +28,8 @@ class ForecastFrame:
     in_levels: bool
 
     def dates(self, horizons: np.ndarray) -> pd.DatetimeIndex | None:
-        origin, months = self.panel.frame.index[self.rows - 1], _MONTHS.get(self.panel.period)
+        origin, period = self.panel.frame.index[self.rows - 1], self.panel.period
+        months = CALENDAR[period].months if period in CALENDAR else None
         if isinstance(origin, pd.Period):
             return pd.PeriodIndex([origin + int(step) for step in horizons]).to_timestamp()
         if not months:
@@ -72,7 +73,7 @@ class ForecastFrame:
             return index + 1
         if dates is None or pd.api.types.is_numeric_dtype(index):
             return index
-        frequency = {"months": "M", "quarters": "Q", "years": "Y"}.get(self.panel.period, "D")
+        frequency = FREQUENCIES[self.panel.period].code
         try:
             labels = pd.PeriodIndex([pd.Period(label, frequency) for label in index])
         except ValueError as error:

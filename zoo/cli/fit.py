@@ -10,6 +10,7 @@ import typer
 from zoo.cli.console import NOT_USABLE, DataDir, Reading, plain_errors
 from zoo.cli.settings import Settings, combined, listed, pairs, reading_options, toml_value
 from zoo.cli.specification import KINDS, specified
+from zoo.data.frequencies import FREQUENCIES
 from zoo.data.panel import Panel
 from zoo.errors import InputError, NotApplicable, require_count, require_known
 from zoo.estimated import LikelihoodFit
@@ -82,7 +83,7 @@ def _carry_out(settings: Settings) -> bool:
     require_known("method", [method := options.pop("method", "bayes")], _OPTIONS)
     require_known(f"setting for {method}", options, _OPTIONS[method])
     model, panel = specified(settings)
-    horizon = output.get("horizon", 48 if panel.period == "months" else 16)
+    horizon = output.get("horizon", FREQUENCIES[panel.period].response_horizon)
     require_count("horizon", horizon, 1)
     prepare(folder := Path(output.get("folder", "zoo-output/fit")))
     typer.echo(f"{type(model).__name__} on {panel}")
@@ -158,7 +159,7 @@ def run_fit(
     starts: Annotated[int | None, _run(help="Of maximum likelihood (50).")] = None,
     replicates: Annotated[int | None, _run(help="Of its bootstrap (1000), or 0.")] = None,
     output: Annotated[Path | None, _output(help="The folder (zoo-output/fit).")] = None,
-    horizon: Annotated[int | None, _output(help="Of the tables: 48 months, or 16 periods.")] = None,
+    horizon: Annotated[int | None, _output(help="Of the tables: 48 months or 16 quarters.")] = None,
     report: Annotated[bool | None, _output(help="Write report.html, as by default.")] = None,
 ) -> None:
     """Fit a model to your data, and write the fit, its tables and a report.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from zoo.data.frequencies import CALENDAR
 from zoo.data.transforms import Units, undo
 from zoo.errors import InputError, require_known
 
@@ -37,7 +38,7 @@ class Panel:
         if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
             return "periods"
         steps = set(np.diff(dates.year * 12 + dates.month))
-        names = {1: "months", 3: "quarters", 12: "years"}
+        names = {own.months: name for name, own in CALENDAR.items()}
         return names.get(steps.pop(), "periods") if len(steps) == 1 else "periods"
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zoo.data.reading.periods import MONTHS_IN
+from zoo.data.frequencies import MONTHS_IN
 from zoo.errors import InputError, require_known
 
 # code: (logged, times differenced). Code 7 differences the growth rate x_t / x_{t-1} - 1.

@@ -122,6 +122,22 @@ class GroupMove(Block):
         return Step(updates, tuning.tuned(phase, rate, 0.35), {"acceptance": rate})
 
 
+def hmc_step(
+    rng_key: Array,
+    point: Array,
+    logdensity: Callable[[Array], Array],
+    metric: gaussian.Cholesky,
+    step_size: StepSize,
+    phase: Phase,
+) -> tuple[Array, StepSize, dict[str, Array]]:
+    """A quarter turn, which gives an independent draw where the metric is the true precision."""
+    size, steps = banded_hmc.quarter_turn(step_size.value(phase))
+    start = banded_hmc.init(point, logdensity)
+    state, info = banded_hmc.build_kernel()(rng_key, start, logdensity, metric, size, steps)
+    stats = {"acceptance": info.acceptance_rate, "divergent": info.is_divergent, "steps": steps}
+    return state.position, step_size.tuned(phase, info.acceptance_rate, 0.85), stats
+
+
 class RidgeTuning(NamedTuple):
     step_size: StepSize
     information: Array  # minus the Hessian, averaged over warm-up
@@ -155,16 +171,13 @@ class RidgeHMC(Block):
 
         is_due = phase.adapting & (phase.sweep % _REFRESH == _REFRESH - 1)
         information = jax.lax.cond(is_due, refreshed, lambda: tuning.information)
-        step_size, steps = banded_hmc.quarter_turn(tuning.step_size.value(phase))
-        state, info = banded_hmc.build_kernel()(
+        point, step_size, stats = hmc_step(
             rng_key,
-            banded_hmc.init(free.point, free.logdensity),
+            free.point,
             free.logdensity,
             gaussian.cholesky(information),
-            step_size,
-            steps,
+            tuning.step_size,
+            phase,
         )
-        tuning = RidgeTuning(tuning.step_size.tuned(phase, info.acceptance_rate, 0.85), information)
-        # A divergence only wastes the move: the sites' owners still reach every region.
-        stats = {"acceptance": info.acceptance_rate, "steps": steps}
-        return Step(free.constrain(state.position), tuning, stats)
+        del stats["divergent"]  # it only wastes the move: the sites' owners reach every region
+        return Step(free.constrain(point), RidgeTuning(step_size, information), stats)

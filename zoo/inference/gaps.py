@@ -9,6 +9,8 @@ import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 
+from zoo.data.lags import lagged
+
 MISSING = "missing"
 
 
@@ -49,8 +51,4 @@ class Gaps:
         )
         whole = jnp.concatenate([first, series]).at[self.rows, self.columns].set(values)
         data_series = None if data.series is None else whole[self.lags :]
-        return data._replace(lagged=lagged_rows(whole, self.lags), series=data_series)
-
-
-def lagged_rows(whole: Array, lags: int) -> Array:
-    return jnp.hstack([whole[lags - lag : -lag] for lag in range(1, lags + 1)])
+        return data._replace(lagged=lagged(whole, self.lags), series=data_series)

@@ -51,6 +51,16 @@ class _Scales(Block):
         return (position[self.site] - arguments["loc"]) / arguments["unit"]
 
 
+def horseshoe_step(
+    rng_key: Array, sites: tuple[str, ...], values: Array, position: Position, target: Target
+) -> Step:
+    """Of the local and then the global site, which have half-Cauchy priors."""
+    scales = horseshoe.HorseshoeState(*(position[site] for site in sites))
+    priors = horseshoe.HorseshoeState(*(target.prior(site).scale for site in sites))
+    state, _ = horseshoe.build_kernel()(rng_key, scales, values, priors)
+    return Step(dict(zip(sites, state, strict=True)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Horseshoe(_Scales):
     method: str = "inverse gamma, with auxiliary variables"
@@ -58,14 +68,8 @@ class Horseshoe(_Scales):
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
-        sites = self.owns[::-1]
-        state, _ = horseshoe.build_kernel()(
-            rng_key,
-            horseshoe.HorseshoeState(*(position[site] for site in sites)),
-            self._standardised(position, target),
-            horseshoe.HorseshoeState(*(target.prior(site).scale for site in sites)),
-        )
-        return Step(dict(zip(sites, state, strict=True)))
+        values = self._standardised(position, target)
+        return horseshoe_step(rng_key, self.owns[::-1], values, position, target)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,7 @@ from platformdirs import user_cache_path
 from kernels import scans
 from zoo.errors import InputError
 from zoo.files import replacing
+from zoo.inference.field_order import restored, with_sorted_fields
 from zoo.inference.sweep import sweep_options
 
 _MOST_KEPT = 60
@@ -37,46 +38,11 @@ class _UsersCode(Exception):
     """Its meaning could change while its name stays the same."""
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class _Sorted:
-    """A distribution with its fields by name. NumPyro orders them anew in every process."""
-
-    kind: Any = dataclasses.field(metadata={"static": True})
-    static: tuple[tuple[str, Any], ...] = dataclasses.field(metadata={"static": True})
-    arrays: dict[str, Any]
-
-
-def _sorted(tree: Any) -> Any:
-    def convert(node: Any) -> Any:
-        kind = type(node)
-        if getattr(kind, "tree_flatten", None) is not dist.Distribution.tree_flatten:
-            return node
-        arrays, static = node.tree_flatten()
-        named = dict(zip(kind.gather_pytree_data_fields(), _sorted(arrays), strict=True))
-        return _Sorted(
-            kind, tuple(sorted(zip(kind.gather_pytree_aux_fields(), static, strict=True))), named
-        )
-
-    return jax.tree.map(convert, tree, is_leaf=lambda node: isinstance(node, dist.Distribution))
-
-
-def _restored(tree: Any) -> Any:
-    def convert(node: Any) -> Any:
-        if not isinstance(node, _Sorted):
-            return node
-        static = tuple(dict(node.static)[name] for name in node.kind.gather_pytree_aux_fields())
-        arrays = [node.arrays[name] for name in node.kind.gather_pytree_data_fields()]
-        return node.kind.tree_unflatten(static, _restored(arrays))
-
-    return jax.tree.map(convert, tree, is_leaf=lambda node: isinstance(node, _Sorted))
-
-
 class Program(NamedTuple):
     executable: Any
 
     def __call__(self, *arrays: Any) -> Any:
-        return self.executable(*_sorted(arrays))
+        return self.executable(*with_sorted_fields(arrays))
 
     def memory_analysis(self) -> Any:
         return self.executable.memory_analysis()
@@ -163,7 +129,7 @@ def _write(path: Path, program: Any) -> None:
 
 
 def _call(function: Callable[..., Any], static: tuple[Any, ...], *arrays: Any) -> Any:
-    return function(*static, *_restored(arrays))
+    return function(*static, *restored(arrays))
 
 
 @cache
@@ -173,7 +139,7 @@ def _jitted(options: tuple[Any, ...]) -> Any:
 
 def compiled(function: Callable[..., Any], static: tuple[Any, ...], *arrays: Any) -> Program:
     """`function(*static, *arrays)` as a function of arrays like these."""
-    arrays = _sorted(arrays)
+    arrays = with_sorted_fields(arrays)
     path = _path(function, static, arrays)
     executable = path and (_loaded.get(path.name) or _read(path))
     if not executable:

@@ -13,8 +13,9 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 
 from kernels import conjugate
+from zoo.data.lags import lagged
 from zoo.errors import InputError
-from zoo.inference.gaps import MISSING, Gaps, lagged_rows
+from zoo.inference.gaps import MISSING, Gaps
 from zoo.priors.fixed import Fixed
 from zoo.priors.hierarchy import Hierarchy, at_shape
 from zoo.priors.sites import elementwise
@@ -35,7 +36,7 @@ def with_series(data: Any, series: Array) -> Any:
     """The data with other series, which follow the same first lags."""
     lags = data.lagged.shape[1] // series.shape[1]
     whole = jnp.concatenate([data.lagged[0].reshape(lags, -1)[::-1], series])
-    return data._replace(lagged=lagged_rows(whole, lags), series=series)
+    return data._replace(lagged=lagged(whole, lags), series=series)
 
 
 def _priors_alone(spec: None, data: None, priors: dict[str, dist.Distribution]) -> None:

@@ -14,6 +14,7 @@ import xarray as xr
 from kernels import gaussian
 from kernels.outliers import DTYPE
 from zoo.data.checks import filled
+from zoo.data.lags import lagged
 from zoo.data.panel import Panel
 from zoo.errors import require_flag
 from zoo.inference.blocks import Block, Conditional, Exact
@@ -23,7 +24,6 @@ from zoo.inference.target import Data, Position, Target
 from zoo.models import outliers
 from zoo.models.base import Labels, Model, kept
 from zoo.models.variances import Outliers
-from zoo.priors.minnesota import lagged
 from zoo.priors.sites import Parameter
 
 

@@ -15,12 +15,13 @@ from jax import Array
 from kernels import conjugate
 from zoo.analysis.dynamics import Dynamics, Variances
 from zoo.data.checks import checked_columns, filled
+from zoo.data.lags import lagged
 from zoo.errors import InputError
 from zoo.inference.blocks import Block, Conditional, Exact, normal_needs
 from zoo.inference.likelihood import Sites
 from zoo.inference.target import Position, Target
 from zoo.models.base import check_regression, kept
-from zoo.priors.minnesota import is_persistent, lagged, minnesota, residual_scales
+from zoo.priors.minnesota import is_persistent, minnesota, residual_scales
 from zoo.priors.sites import Parameter
 
 _MOST_DENSE = 20_000  # coefficients; their precision then takes 3.2 GB

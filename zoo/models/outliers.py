@@ -10,13 +10,13 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from kernels import conjugate, outliers
+from zoo.data.frequencies import FREQUENCIES
 from zoo.inference.blocks import Block, Conditional, Exact, Need
 from zoo.inference.target import Position, Target
 from zoo.priors.sites import Parameter
 
 SCALE, PROBABILITY = "outlier_scale", "outlier_probability"
 DIMS = {SCALE: ("date", "variable"), PROBABILITY: ("variable",)}
-_DATES_A_YEAR = {"quarters": 4, "years": 1}
 
 
 class OutlierScales(dist.Distribution):
@@ -38,7 +38,7 @@ class OutlierScales(dist.Distribution):
 
 def parameters(shocks: int, period: str) -> dict[str, Parameter]:
     """One outlier in four years, with the weight of ten years' data."""
-    dates = 10 * _DATES_A_YEAR.get(period, 12)
+    dates = 120 // FREQUENCIES[period].months
     return {PROBABILITY: Parameter((shocks,), dist.Beta(2.5, dates - 2.5))}
 
 

@@ -3,10 +3,7 @@
 import numpy as np
 import numpyro.distributions as dist
 
-
-def lagged(series: np.ndarray, lags: int) -> np.ndarray:
-    """Row t holds the `lags` rows before date `lags + t`, the most recent first."""
-    return np.hstack([series[lags - lag : len(series) - lag] for lag in range(1, lags + 1)])
+from zoo.data.lags import lagged
 
 
 def own_residuals(series: np.ndarray, lags: int) -> np.ndarray:

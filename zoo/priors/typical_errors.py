@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from zoo.priors.minnesota import is_persistent, lagged, minnesota, own_residuals, residual_scales
+from zoo.data.lags import lagged
+from zoo.priors.minnesota import is_persistent, minnesota, own_residuals, residual_scales
 
 _DEGREES = 5.0
 

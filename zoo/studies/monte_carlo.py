@@ -1,15 +1,15 @@
 """Simulating, fitting and summarising many data sets, for any model of the zoo."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
+from zoo.analysis.simulation import simulations
 from zoo.data.panel import Panel
 from zoo.errors import InputError, SamplingError, as_names, require_count, require_known
 from zoo.fitted import sample
@@ -17,8 +17,7 @@ from zoo.inference.diagnostics import element_labels
 from zoo.inference.likelihood import Sites
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
-from zoo.inference.sweep import run
-from zoo.inference.target import Position, Target
+from zoo.inference.target import Target
 from zoo.inference.workers import map_tasks, progress_bar
 from zoo.jobs import Job, checked_panel
 from zoo.models.base import Labels, Model
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
 
 _STATUSES = ["converged", "usable", "not converged", "failed"]
 _COLUMNS = ["truth", "mean", "sd", "15%", "50%", "85%", "ess_bulk", "r_hat"]
-_BATCH = 32  # data sets simulated in one call
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,21 +79,6 @@ class _Outcome(NamedTuple):
     status: str
     reason: str | None = None
     estimates: pd.DataFrame | None = None
-
-
-def _simulate_batch(size: int, first: int, seed: int, target: Target, given: Position) -> Position:
-    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), first), size)
-    return jax.lax.map(lambda key: target.simulate(key, given), keys)
-
-
-def simulated_batches(
-    source: Target, given: Mapping[str, np.ndarray], count: int, seed: int
-) -> Iterator[dict[int, Sites]]:
-    """Every site of `count` draws from a model, by the draws' numbers."""
-    for first in range(0, count, _BATCH):
-        batch = run(_simulate_batch, _BATCH, first, seed, source, dict(given))
-        indexes = range(first, min(first + _BATCH, count))
-        yield {i: {site: values[i - first] for site, values in batch.items()} for i in indexes}
 
 
 def frame_with(template: pd.DataFrame, series: np.ndarray) -> pd.DataFrame:
@@ -194,13 +177,11 @@ def monte_carlo(
     undated = [site for site in first.plan.sites if "date" not in dims.get(site, ())]
     summarised = as_names("sites", undated if sites is None else sites)
     require_known("site", summarised, first.plan.sites)
-    batches = simulated_batches(source, given, replications, seed)
+    data_sets = enumerate(simulations(source, given, replications, seed))
     replicate = partial(_replicate, model, template, first, summarised)
     outcomes = []
     with progress_bar(replications, progress) as report:
-        for outcome in map_tasks(
-            replicate, chain.from_iterable(map(dict.items, batches)), executor
-        ):
+        for outcome in map_tasks(replicate, data_sets, executor):
             outcomes.append(outcome)
             report(1)
     return _collect(outcomes)

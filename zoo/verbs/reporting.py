@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from zoo.data.frequencies import FREQUENCIES
 from zoo.errors import InputError, NotApplicable
 from zoo.files import FilePath, replacing
 from zoo.report import page, plots
 from zoo.report.page import Picture, Section
 
-_HORIZONS = {"months": (48, 12), "quarters": (16, 8), "years": (8, 4)}  # of responses, forecasts
 _MOST_SHOCKS = 8
 
 
@@ -65,7 +65,8 @@ def _method(fit: Any) -> Section:
 def _figures(
     fit: Any, dated: Callable[[Figure], Figure]
 ) -> dict[str, Callable[[], Iterable[Figure]]]:
-    horizon, ahead = _HORIZONS.get(fit.data.period, (24, 12))
+    frequency = FREQUENCIES[fit.data.period]
+    horizon, ahead = frequency.response_horizon, frequency.forecast_horizon
 
     def responses() -> Iterator[Figure]:
         result = fit.irf(horizon, regime="all" if hasattr(fit.model, "regimes") else None)

@@ -10,15 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from zoo.analysis.batches import OVERFLOW
+from zoo.data.frequencies import FREQUENCIES
 from zoo.errors import as_names, require_known
 from zoo.inference.diagnostics import Diagnosis, mixing_table
 from zoo.inference.export import to_arviz
 from zoo.inference.plan import Plan
 from zoo.models.base import SwitchingModel
 from zoo.verbs.base import Verbs
-
-_REPORTED_HORIZONS = {"quarters": [0, 2, 4, 8], "years": [0, 1, 2]}
-_MONTHLY_HORIZONS = [0, 6, 12, 24]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,7 +83,7 @@ class SampledVerbs(Verbs):
         if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
             quantities["uncertainty"] = self.uncertainty().draws
         if self._has(self.model.response_sites(self.data.frame)):
-            horizons = _REPORTED_HORIZONS.get(self.data.period, _MONTHLY_HORIZONS)
+            horizons = list(FREQUENCIES[self.data.period].judged_horizons)
             responses = self._responses(self.posterior, horizons[-1]).sel(horizon=horizons)
             # An explosive draw is no failure to mix: it takes the highest rank.
             quantities["response"] = responses.fillna(OVERFLOW)

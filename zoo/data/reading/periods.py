@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from zoo.data.frequencies import MONTHS_IN
 from zoo.data.reading.spellings import Reading, readings
 from zoo.errors import InputError
 
-MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 _LONGEST_CLOSURE = 20  # days that daily data may skip
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import numpyro.distributions as dist
 
+from zoo.data.lags import lagged
 from zoo.models.ar1_volatility import wander
 from zoo.models.endogenous.definition import Spec
-from zoo.priors.minnesota import lagged
 from zoo.priors.sites import Parameter
 
 DIFFUSE_SD = 100.0  # ours, where the paper's prior is flat

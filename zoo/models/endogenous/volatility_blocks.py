@@ -6,8 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from kernels import banded, banded_hmc, conjugate, gaussian, leverage
-from zoo.inference.blocks import Block, Conditional, Step
+from kernels import banded, conjugate, gaussian, leverage
+from zoo.inference.blocks import Block, Conditional, Step, hmc_step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize
 from zoo.models import outliers
@@ -57,18 +57,10 @@ class PathsByHMC(Block):
         def logdensity(point: Array) -> Array:
             return model.logdensity(point.reshape(by_series.shape).T)
 
-        step_size, steps = banded_hmc.quarter_turn(tuning.value(phase))
-        state, info = banded_hmc.build_kernel()(
-            rng_key,
-            banded_hmc.init(by_series.ravel(), logdensity),
-            logdensity,
-            model.metric(),
-            step_size,
-            steps,
+        point, tuning, stats = hmc_step(
+            rng_key, by_series.ravel(), logdensity, model.metric(), tuning, phase
         )
-        stats = {"acceptance": info.acceptance_rate, "divergent": info.is_divergent, "steps": steps}
-        updates = path_sites(state.position.reshape(by_series.shape).T)
-        return Step(updates, tuning.tuned(phase, info.acceptance_rate, 0.85), stats)
+        return Step(path_sites(point.reshape(by_series.shape).T), tuning, stats)
 
 
 @dataclass(frozen=True, kw_only=True)

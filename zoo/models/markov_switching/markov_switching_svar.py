@@ -18,6 +18,7 @@ from zoo.analysis.responses import (
 )
 from zoo.data.checks import checked_columns
 from zoo.data.dates import date_labels
+from zoo.data.lags import lagged
 from zoo.data.panel import Panel
 from zoo.errors import InputError, NotApplicable, as_names, require_count, require_known
 from zoo.inference.blocks import Block, Exact
@@ -29,7 +30,7 @@ from zoo.models.markov_switching import alignment, definition, findings, plans, 
 from zoo.models.markov_switching.estimation import SwitchingLikelihood
 from zoo.models.markov_switching.nesting import Sample
 from zoo.models.markov_switching.variances import Drivers, RegimeVariances
-from zoo.priors.minnesota import lagged, residual_scales
+from zoo.priors.minnesota import residual_scales
 from zoo.priors.sites import Prior, choose_priors, is_value
 
 _SMALLEST_BOUND = 25.0  # the random starts' variances can be 20 times apart

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from zoo.analysis.batches import padded
 from zoo.inference.likelihood import Sites
 from zoo.inference.sweep import run
 from zoo.inference.target import Position
@@ -29,13 +30,10 @@ def _transitions(spec: Spec, batch: Position, data: SwitchingData) -> jax.Array:
 
 
 def _for_each_draw(function: Callable, spec: Spec, sites: Sites, data: SwitchingData) -> np.ndarray:
-    """In batches of one size, so that any number of draws shares one compilation."""
     chains, draws = sites["transition_intercept"].shape[:2]
-    total, parts = chains * draws, []
+    total = chains * draws
     flat = {site: values.reshape(total, *values.shape[2:]) for site, values in sites.items()}
-    for first in range(0, total, _BATCH_DRAWS):
-        rows = np.minimum(first + np.arange(_BATCH_DRAWS), total - 1)
-        parts.append(run(function, spec, {site: v[rows] for site, v in flat.items()}, data))
+    parts = [run(function, spec, batch, data) for _, batch in padded(flat, total, _BATCH_DRAWS)]
     return np.concatenate(parts)[:total].reshape(chains, draws, *parts[0].shape[1:])
 
 

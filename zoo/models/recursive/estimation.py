@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zoo.data.lags import lagged
 from zoo.errors import InputError
 from zoo.inference.likelihood import Likelihood, Optimum, Sites
 from zoo.models import linear_mean
 from zoo.models.linear_mean import LeastSquares
-from zoo.priors.minnesota import lagged
 
 
 def as_sites(fitted: LeastSquares) -> Sites:

@@ -13,13 +13,12 @@ from jax.flatten_util import ravel_pytree
 from kernels import (
     autoregression,
     banded,
-    banded_hmc,
     banded_proposal,
     gaussian,
     particle_gibbs,
 )
 from zoo.errors import require_count
-from zoo.inference.blocks import Block, Conditional, Need, Step
+from zoo.inference.blocks import Block, Conditional, Need, Step, hmc_step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize, track
 from zoo.models.volatility_in_mean import definition
@@ -97,21 +96,11 @@ class FactorsByHMC(_PathBlock):
         bands = conditional.prior_precision() + conditional.likelihood_curvature(
             tuning.typical_path
         )
-        step_size, steps = banded_hmc.quarter_turn(tuning.step_size.value(phase))
-        state, info = banded_hmc.build_kernel()(
-            rng_key,
-            banded_hmc.init(stacked.point, logdensity),
-            logdensity,
-            stacked.factor(bands),
-            step_size,
-            steps,
+        point, step_size, stats = hmc_step(
+            rng_key, stacked.point, logdensity, stacked.factor(bands), tuning.step_size, phase
         )
-        path, feedback = stacked.split(state.position)
-        tuning = HMCTuning(
-            tuning.step_size.tuned(phase, info.acceptance_rate, 0.85),
-            track(phase, tuning.typical_path, path),
-        )
-        stats = {"acceptance": info.acceptance_rate, "divergent": info.is_divergent, "steps": steps}
+        path, feedback = stacked.split(point)
+        tuning = HMCTuning(step_size, track(phase, tuning.typical_path, path))
         return Step(path_sites(path, target) | {"feedback": feedback}, tuning, stats)
 
 

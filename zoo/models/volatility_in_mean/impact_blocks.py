@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kernels import horseshoe, impact_rows
+from kernels import impact_rows
 from zoo.inference.blocks import Block, Conditional, Step
+from zoo.inference.prior_blocks import horseshoe_step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase
 from zoo.models.var_blocks import triangular_impact
@@ -91,10 +92,4 @@ class Horseshoe(Block):
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
-        state, _ = horseshoe.build_kernel()(
-            rng_key,
-            horseshoe.HorseshoeState(*(position[site] for site in HORSESHOE_SITES)),
-            position["impact"],
-            horseshoe.HorseshoeState(*(target.prior(site).scale for site in HORSESHOE_SITES)),
-        )
-        return Step(dict(zip(HORSESHOE_SITES, state, strict=True)))
+        return horseshoe_step(rng_key, HORSESHOE_SITES, position["impact"], position, target)

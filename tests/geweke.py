@@ -76,7 +76,8 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
         in_chunks(partial(all_statistics, statistics), draws) for draws in (ends, unrelated)
     )
     assert (failed < 0).all()
-    assert min(share.mean() for share in moved.values()) > 0.5, "a stuck sampler proves nothing"
+    for site, share in moved.items():
+        assert share.mean() > 0.5, f"a sampler that leaves {site} stuck proves nothing"
     worst = {}
     for name in exact:
         centre = exact[name].mean(axis=0)

@@ -30,7 +30,8 @@ def exact_changes(case):
     model, target, position = case
     plans = [choose_plan(model, target, sampler, 0) for sampler in ("auto", "paper")]
     changes = {}
-    for name, block in {b.name: b for p in plans for b in p.blocks if isinstance(b, Exact)}.items():
+    blocks = {b.name: b for p in plans for b in p.blocks if isinstance(b, Exact)}
+    for name, block in blocks.items():
         law, unpack = block.conditional(position, target)
         # Of several draws, since two of a discrete law can be the same.
         draws = jax.lax.map(law.sample, jax.random.split(jax.random.key(0), 12))

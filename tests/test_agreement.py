@@ -13,6 +13,8 @@ from numpyro.infer import MCMC, NUTS
 
 import zoo
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def plain_nuts():
@@ -43,7 +45,6 @@ def test_means_and_variances_agree_with_plain_nuts(plain_nuts, sampler):
         assert_agree(fit.posterior[site].to_numpy(), theirs, site)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["auto", "paper"])
 def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
     blocks = {"macro": list("abcdef"), "financial": list("ghijkl")}
@@ -94,7 +95,6 @@ def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts(optimised):
             assert_agree(ours.to_numpy(), theirs.to_numpy(), site)
 
 
-@pytest.mark.slow
 def test_a_full_impact_matrix_is_recovered_where_each_shock_has_its_own_volatility(optimised):
     options = dict(lags=1, factor_lags=1, effect_lags=0, estimate_loadings=False, intercept=False)
     impact = np.random.default_rng(0).normal(0, 0.25, 12)

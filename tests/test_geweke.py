@@ -63,14 +63,14 @@ def test_a_plan_with_a_nuts_block_keeps_the_joint_law():
             "lag_coefficients": dist.Laplace(0.03, 0.05),
             "uncertainty_effect": 0.2,
             "initial_factors": dist.Logistic(0.1, 0.3),
-            "factor_covariance": dist.Wishart(14.0, 0.012 * np.eye(3) + 0.003),
+            "factor_covariance": dist.Wishart(6.0, 0.025 * np.eye(3) + 0.005),
         },
         lags=1,
         factor_lags=1,
         intercept=False,
         idiosyncratic_volatility=False,
     )
-    z, name = worst_z(tiny.plan(model, "auto"), tiny.target(model), 1000, rounds=2, sweeps=1)
+    z, name = worst_z(tiny.plan(model, "auto"), tiny.target(model, 28), 1000, rounds=2, sweeps=2)
     assert z < LIMIT, name
 
 
@@ -85,6 +85,7 @@ def test_the_order_invariant_sampler_keeps_the_joint_law(sampler, options, feedb
     assert z < LIMIT, name
 
 
+@pytest.mark.slow
 def test_nuts_with_the_states_summed_out_keeps_the_joint_law():
     model = tiny.invariant()
     target = tiny.target(model)
@@ -93,6 +94,7 @@ def test_nuts_with_the_states_summed_out_keeps_the_joint_law():
     assert z < LIMIT, name
 
 
+@pytest.mark.slow
 def test_rows_drawn_without_their_determinant_are_caught(monkeypatch):
     right = impact_rows.conditional
     monkeypatch.setattr(impact_rows, "conditional", lambda *arguments: right(*arguments[:3], 1))

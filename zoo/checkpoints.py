@@ -4,6 +4,7 @@ import time
 import warnings
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,16 @@ _SECONDS = 30.0  # between writes
 _RESTS = 20  # so that writing a large fit takes at most a twentieth of the time
 
 
+def _comparable(arguments: dict[str, Any]) -> dict[str, Any]:
+    encoded = dict(encode_arguments(arguments)["pairs"])
+    return encoded | {"priors": dict(encoded["priors"]["pairs"])}  # in any order
+
+
 class Checkpoint:
     def __init__(self, path: FilePath, job: Job) -> None:
         self.path, self._job = Path(path).expanduser(), job
         require_writable(self.path)
-        self._arguments = encode_arguments(job.model.arguments())
+        self._arguments = _comparable(job.model.arguments())
         self._due = time.monotonic() + _SECONDS
 
     def _difference(self, saved: files.Contents) -> str | None:
@@ -32,9 +38,9 @@ class Checkpoint:
             return "it holds no chains that can go on"
         if saved.model != type(job.model).__name__:
             return f"its model is a {saved.model}"
-        theirs = encode_arguments(saved.arguments)
-        for name, value in self._arguments["pairs"]:
-            if dict(theirs["pairs"]).get(name, value) != value:
+        theirs = _comparable(saved.arguments)
+        for name, value in self._arguments.items():
+            if theirs.get(name, value) != value:
                 return f"its model has other {name}"
         ours, frame = job.panel.frame, saved.panel.frame
         labels = [list(map(str, axis)) for table in (ours, frame) for axis in table.axes]

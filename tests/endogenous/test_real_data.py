@@ -50,6 +50,7 @@ def test_gdp_growth_and_the_jln_index_give_what_nuts_gives(data_dir):
     assert_allclose(summary, [[8.75, 6.02], [-0.0185, 0.0045]], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_the_papers_design_is_recovered():
     study = experiment(-0.55, "unrestricted", replications=4, seed=0)
     table = study.to_frame().loc[["uncertainty_effect[y]", "feedback[y]"]]

@@ -95,6 +95,7 @@ def test_the_other_verbs(fit, frame):
         fit.irf(order=["x"])
 
 
+@pytest.mark.slow
 def test_the_bayes_factor_agrees_with_averaging_the_likelihood_over_the_priors(float64):
     # That average is only precise where the other priors are narrow.
     narrow = {
@@ -134,6 +135,7 @@ def test_a_bayes_factor_from_steps_that_did_not_mix_says_so(fit):
         zoo.exogeneity(replace(fit, model=replace(MODEL, feedback=False)))
 
 
+@pytest.mark.slow
 def test_monte_carlo_bands_are_calibrated_when_the_truth_comes_from_the_priors(
     fit, frame, compilations
 ):

@@ -28,7 +28,7 @@ SHAPES = {
     "swapped priors": dict(
         variables="ab",
         intercept=False,
-        priors={"feedback": dist.Normal(0.2, 0.3), "uncertainty_effect": dist.Laplace(0.1, 0.3)},
+        priors={"feedback": dist.Normal(0.2, 0.3), "uncertainty_effect": dist.Uniform(-9, 9)},
     ),
     "restricted": dict(variables="a", feedback=False, uncertainty_effect=False),
 }

@@ -169,6 +169,7 @@ def test_a_nested_model_never_scores_higher(simulated, estimate):
             zoo.likelihood_ratio(*pair)
 
 
+@pytest.mark.slow
 def test_the_test_has_about_its_nominal_size(simulated):
     truth = TRUTH | {"impact": np.array([1.0, -0.6, 1.2])}
     rates = rejection_rates(TRIANGULAR, {"zero": FULL}, simulated[1], truth, 32, 0).loc["zero"]

@@ -22,7 +22,7 @@ pytestmark = [pytest.mark.usefixtures("float64"), pytest.mark.xdist_group("switc
 
 SHAPES = {
     "three regimes": dict(regimes=3),
-    "a zero": dict(transition=(), zeros=[("a", "b")], priors={"intercept": dist.Laplace(0, 0.3)}),
+    "a zero": dict(transition=(), zeros=[("a", "b")], priors={"intercept": dist.Uniform(-1, 1)}),
     "switching impact": dict(impact="switching", priors={"impact": dist.Normal(1.0, 0.2)}),
 }
 
@@ -150,6 +150,7 @@ def fitted():
     return truth, frame, zoo.fit(model, frame, warmup=300, draws=600, progress=False)
 
 
+@pytest.mark.slow
 def test_the_impact_matrix_and_the_regimes_are_recovered(fitted):
     truth, _, fit = fitted
     assert fit.diagnose().usable

@@ -81,6 +81,7 @@ def test_a_large_system_is_solved_iteratively():
     assert isinstance(plan.blocks[0], var_blocks.CoefficientsJointly)
 
 
+@pytest.mark.slow
 def test_forecast_bands_cover_what_follows_when_the_truth_comes_from_the_priors():
     model, covered = tiny.recursive("ab"), []
     template = tiny.noise_for(model, rows=28)

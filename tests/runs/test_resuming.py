@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import jax
 import killed_run
 import numpy as np
 import numpyro
@@ -44,7 +45,7 @@ def stop_at(monkeypatch, is_time):
 
     def interrupted(self, *arguments):
         if is_time(self._mark):
-            signal.raise_signal(signal.SIGINT)
+            raise KeyboardInterrupt
         return one_round(self, *arguments[:2], 40)
 
     monkeypatch.setattr(chains.Chains, "_round", interrupted)
@@ -72,7 +73,8 @@ def test_ctrl_c_in_warm_up_leaves_a_checkpoint(whole, monkeypatch, tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
-def test_a_run_killed_in_a_write_and_again_while_drawing(whole, tmp_path):
+def test_a_run_killed_in_a_write_and_again_while_drawing(whole, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
     path, length = tmp_path / "run.nc", 0
     command = [sys.executable, killed_run.__file__, path]
     assert subprocess.run([*command, "4"], check=False).returncode == -signal.SIGKILL
@@ -133,10 +135,11 @@ def test_a_full_disk_costs_neither_the_run_nor_the_earlier_file(whole, tmp_path,
     assert zoo.load(path).posterior.sizes["draw"] == 100
 
 
-def test_draws_that_would_not_fit_in_memory_are_refused_at_once(compilations):
+def test_draws_that_would_not_fit_in_memory_are_refused_at_once(monkeypatch):
+    monkeypatch.setattr(chains.programs, "compiled", (started := []).append)
     with pytest.raises(zoo.InputError, match=r"GB of memory.*raise thin.*'lag_coefficients'"):
         run(draws=10**9, chains=1000)
-    assert not [event for event in compilations if "backend_compile" in event][20:]
+    assert not started
 
 
 def scaled(median):

@@ -24,7 +24,6 @@ from jax.experimental import serialize_executable
 from platformdirs import user_cache_path
 
 from kernels import scans
-from zoo.errors import InputError
 from zoo.files import replacing
 from zoo.inference.field_order import restored, with_sorted_fields
 from zoo.inference.sweep import sweep_options
@@ -120,7 +119,7 @@ def _read(path: Path) -> Any:
 
 def _write(path: Path, program: Any) -> None:
     """A cache that cannot be written only costs time."""
-    with suppress(InputError, OSError, ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
+    with suppress(OSError, ValueError, TypeError, RuntimeError, pickle.PicklingError):
         content = pickle.dumps(serialize_executable.serialize(program))
         with replacing(path, make_folders=True) as draft:
             draft.write_bytes(hashlib.sha256(content).digest() + content)

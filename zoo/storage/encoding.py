@@ -110,7 +110,7 @@ def encode_checked(subject: str, value: Any) -> Any:
 def encode_arguments(arguments: dict[str, Any]) -> Any:
     others = {name: value for name, value in arguments.items() if name != "priors"}
     with jax.enable_x64(True):
-        priors = [[site, _encode_prior(p)] for site, p in sorted(arguments["priors"].items())]
+        priors = [[site, _encode_prior(p)] for site, p in arguments["priors"].items()]
     return {"pairs": [*encode_checked("The model", others)["pairs"], ["priors", {"pairs": priors}]]}
 
 

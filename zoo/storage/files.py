@@ -1,4 +1,4 @@
-"""The saved fit: one NetCDF file. docs/saved-fits.md describes the format."""
+"""The saved fit: one NetCDF file. docs/long-runs.md describes the format."""
 
 import json
 import zlib

@@ -1,0 +1,167 @@
+"""The measurements behind the headline table. `headline.py` runs each in a process of its own."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+
+import zoo
+from benchmarks import srvar_race
+from zoo.data import sources
+from zoo.inference.schedule import Schedule
+from zoo.jobs import Job
+from zoo.models.base import Model
+from zoo.studies.sampler_comparison import agree
+
+Figures = dict[str, Any]
+MODELS: dict[str, tuple[str, Callable[[zoo.Panel], Model]]] = {
+    "common volatility": ("ccm30", lambda panel: zoo.CommonVolatilityVAR(panel.blocks)),
+    "order invariant": (
+        "dhk42",
+        lambda panel: zoo.OrderInvariantVAR(panel.blocks, unclassified=panel.unclassified),
+    ),
+    "endogenous": ("monthly-jln", lambda _: zoo.EndogenousUncertaintyVAR("JLN")),
+    "Markov switching": ("epu4", lambda _: zoo.MarkovSwitchingSVAR(3, 3, ["GDP7"])),
+    "recursive": ("ccm30", lambda _: zoo.RecursiveVAR(stochastic_volatility=True)),
+}
+
+
+def _problem(name: str) -> tuple[Model, zoo.Panel]:
+    panel = zoo.datasets.load(MODELS[name][0])
+    return MODELS[name][1](panel), panel
+
+
+def matrix_peak(size: int = 2000) -> Figures:
+    matrix, times = np.random.default_rng(0).normal(size=(size, size)), []
+    for _ in range(6):
+        began = time.perf_counter()
+        matrix @ matrix
+        times.append(time.perf_counter() - began)
+    return {"flops": 2 * size**3 / min(times)}
+
+
+def _flops(fit: zoo.Fit) -> float:
+    """What the coefficients' and the impact matrix's algebra needs in one sweep of one chain."""
+    dates, size = fit.posterior.sizes["date"], fit.posterior.sizes["variable"]
+    width = fit.model.lags * size + fit.posterior["uncertainty_effect"][0, 0, 0].size
+    coefficients = size * (dates * width**2 + width**3 / 3)
+    if "coefficients: steps" in fit.sample_stats:
+        steps = float(fit.sample_stats["coefficients: steps"].mean())
+        coefficients += size * 4 / 3 * width**3 + steps * 4 * size * width * (dates + width)
+    return coefficients / getattr(fit.plan.blocks[0], "every", 1) + dates * size**3
+
+
+def _sweep_seconds(fit: zoo.Fit) -> float:
+    assert fit.schedule is not None
+    return fit.seconds["sampling"] / fit.schedule.sweeps
+
+
+def until_converged(
+    name: str, sampler: str, warmup: int, first: int, more: int, thin: int, seconds: float
+) -> Figures:
+    """Extended by `more` draws at a time, until it converges or has had so many seconds."""
+    fit = zoo.fit(
+        *_problem(name), sampler=sampler, warmup=warmup, draws=first, thin=thin, progress=False
+    )
+    reached: dict[str, float] = {}
+    while True:
+        diagnosis = fit.diagnose(parameters=False)
+        print(diagnosis, flush=True)
+        for level in ("usable", "converged"):
+            if getattr(diagnosis, level):
+                reached.setdefault(level, diagnosis.seconds)
+        if diagnosis.converged or diagnosis.seconds > seconds:
+            break
+        fit = fit.extend(more, progress=False)
+    worst = fit.diagnose().parameters["r_hat"]
+    return reached | {
+        "seconds": diagnosis.seconds,
+        "status": diagnosis.status,
+        "strict share": diagnosis._share_meeting("converged"),
+        "efficiency": diagnosis.efficiency,
+        "sweep": _sweep_seconds(fit),
+        "flops": None if sampler == "nuts" else _flops(fit),
+        "worst": [worst.idxmax(), worst.max()],
+    }
+
+
+def compilation(name: str) -> Figures:
+    return zoo.fit(*_problem(name), warmup=0, draws=1, progress=False).seconds
+
+
+def _steady_sweep(model: Model, data: Any, warmup: int, draws: int) -> Figures:
+    job = Job.of(model, data, Schedule(warmup=warmup, draws=1, thin=1, chains=2, seed=0))
+    warm = zoo.Fit.of(job, (chains := job.chains()).run())
+    seconds = warm.extend(draws, progress=False).seconds["sampling"] - warm.seconds["sampling"]
+    return {"sweep": seconds / draws, "bytes": chains.working_bytes() + warm.posterior.nbytes}
+
+
+def more_dates() -> Figures:
+    """Ten series of Student noise, under the model that has every kind of path."""
+    model = zoo.OrderInvariantVAR({"a": [*"abcd"], "b": [*"efgh"]}, 4, unclassified=[*"ij"])
+    noise = pd.DataFrame(
+        np.random.default_rng(0).standard_t(8, (5004, 10)), columns=[*"abcdefghij"]
+    )
+    return {str(dates): _steady_sweep(model, noise[: dates + 4], 100, 60) for dates in (500, 5000)}
+
+
+def more_series() -> Figures:
+    """The first 100 complete series of FRED-MD."""
+    table = zoo.read_table(sources.locate([sources.fred_md("2021-12")], None)[0]).loc[:"2019-12"]
+    names = list(table.loc["1960-01":].dropna(axis=1))[:100]
+    panel = zoo.make_panel(table, blocks={"a": names[:60], "b": names[60:]}, start="1960-03")
+    return _steady_sweep(zoo.OrderInvariantVAR(panel.blocks, 6), panel, 21, 14)
+
+
+def interaction() -> Figures:
+    """The demo: a preview, a usable refit, and the same fit in single precision."""
+    panel = zoo.datasets.load("demo")
+    model = zoo.CommonVolatilityVAR(panel.blocks, lags=2, factor_lags=1, effect_lags=1)
+    run = partial(zoo.fit, model, panel, draws=1000, thin=4, progress=False)
+    fit, priors, began = run(), {"loadings": dist.Normal(1.0, 0.3)}, time.perf_counter()
+    fit.preview(priors)
+    figures: Figures = {"preview": time.perf_counter() - began, "refit": None}
+    began = time.perf_counter()
+    other = fit.refit(priors, draws=400, progress=False)
+    while not other.diagnose(parameters=False).usable and other.posterior.sizes["draw"] < 2000:
+        other = other.extend(100, progress=False)
+    if other.diagnose(parameters=False).usable:
+        figures["refit"] = time.perf_counter() - began
+    with suppress(zoo.SamplingError):
+        single = run(precision="float32")
+        ours, theirs = (own.diagnose(parameters=False).reported for own in (single, fit))
+        gaps = (ours["50%"] - theirs["50%"]).abs() / (theirs["85%"] - theirs["15%"])
+        widths = (ours["85%"] - ours["15%"]) / (theirs["85%"] - theirs["15%"])
+        figures["float32"] = {
+            "agrees": agree(single, fit),
+            "status": single.diagnose(parameters=False).status,
+            "gap": [gaps.median(), gaps.max()],
+            "width": [widths.min(), widths.max()],
+            "sweep ratio": _sweep_seconds(single) / _sweep_seconds(fit),
+        }
+    return figures
+
+
+MEASURES: dict[str, Callable[[], Figures]] = {
+    "peak": matrix_peak,
+    **{
+        f"{cache} {name}": partial(compilation, name)
+        for name in MODELS
+        for cache in ("cold", "warm")
+    },
+    "demo": interaction,
+    "dates": more_dates,
+    "series": more_series,
+    "srvar 4": partial(srvar_race.race, 4, ours=12_000, theirs=6000),
+    "srvar 20": partial(srvar_race.race, 20, ours=2500, theirs=1500),
+    "ccm30 auto": partial(until_converged, "common volatility", "auto", 500, 1000, 250, 4, 1800),
+    "ccm30 paper": partial(until_converged, "common volatility", "paper", 200, 400, 100, 1, 120),
+    "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 20, 10, 5, 1, 120),
+    "dhk42 auto": partial(until_converged, "order invariant", "auto", 1000, 400, 200, 5, 800),
+    "dhk42 paper": partial(until_converged, "order invariant", "paper", 300, 700, 200, 1, 240),
+}

@@ -19,10 +19,10 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.measures import MEASURES, MODELS, Figures
+from benchmarks.measures import DOCS, MEASURES, MODELS, Figures
 
 _RESULTS = Path(__file__).with_suffix(".json")
-_PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+_PAGE = DOCS / "performance.md"
 
 
 def _measured(name: str) -> Figures:

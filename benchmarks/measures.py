@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from zoo.data import sources
 from zoo.inference.schedule import Schedule
 from zoo.jobs import Job
 from zoo.models.base import Model
+from zoo.report.plots import shade_us_recessions
 from zoo.studies.sampler_comparison import agree
 
 Figures = dict[str, Any]
+DOCS = Path(__file__).parents[1] / "docs"
 MODELS: dict[str, tuple[str, Callable[[zoo.Panel], Model]]] = {
     "common volatility": ("ccm30", lambda panel: zoo.CommonVolatilityVAR(panel.blocks)),
     "order invariant": (
@@ -78,6 +81,8 @@ def until_converged(
         if diagnosis.converged or diagnosis.seconds > seconds:
             break
         fit = fit.extend(more, progress=False)
+    if (name, sampler) == ("common volatility", "auto"):
+        shade_us_recessions(fit.uncertainty().plot()).savefig(DOCS / "uncertainty.png", dpi=100)
     worst = fit.diagnose().parameters["r_hat"]
     return reached | {
         "seconds": diagnosis.seconds,
@@ -157,11 +162,11 @@ MEASURES: dict[str, Callable[[], Figures]] = {
     "demo": interaction,
     "dates": more_dates,
     "series": more_series,
-    "srvar 4": partial(srvar_race.race, 4, ours=12_000, theirs=6000),
-    "srvar 20": partial(srvar_race.race, 20, ours=2500, theirs=1500),
+    "srvar 4": partial(srvar_race.race, 4, ours=10_000, theirs=5000),
+    "srvar 20": partial(srvar_race.race, 20, ours=2000, theirs=1000),
     "ccm30 auto": partial(until_converged, "common volatility", "auto", 500, 1000, 250, 4, 1800),
-    "ccm30 paper": partial(until_converged, "common volatility", "paper", 200, 400, 100, 1, 120),
-    "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 20, 10, 5, 1, 120),
-    "dhk42 auto": partial(until_converged, "order invariant", "auto", 1000, 400, 200, 5, 800),
-    "dhk42 paper": partial(until_converged, "order invariant", "paper", 300, 700, 200, 1, 240),
+    "ccm30 paper": partial(until_converged, "common volatility", "paper", 200, 300, 100, 1, 90),
+    "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 15, 8, 4, 1, 90),
+    "dhk42 auto": partial(until_converged, "order invariant", "auto", 700, 400, 200, 5, 640),
+    "dhk42 paper": partial(until_converged, "order invariant", "paper", 300, 600, 200, 1, 200),
 }

@@ -6,9 +6,11 @@ keeping its standardised value, and one Metropolis step corrects for the approxi
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from blackjax.base import SamplingAlgorithm
 from jax import Array
 
@@ -50,26 +52,30 @@ def build_kernel(num_steps: int) -> Callable[..., tuple[CollapsedState, Collapse
         step_root: Array,
     ) -> tuple[CollapsedState, CollapsedInfo]:
         def walk(
-            current: tuple[Array, Marginal], inputs: tuple[Array, Array]
-        ) -> tuple[tuple[Array, Marginal], Array]:
-            key, noise = inputs
-            parameters = current[0] + step_root @ noise
+            carry: tuple[Any, Marginal], inputs: tuple[Array, Array, Array]
+        ) -> tuple[Any, Array]:
+            """The first turn stays put, so that `marginal_fn` is compiled only once."""
+            (current, start), (key, noise, is_first) = carry, inputs
+            parameters = current[0] + jnp.where(is_first, 0.0, step_root @ noise)
             marginal = marginal_fn(parameters)
-            gain = marginal.logdensity - current[1].logdensity
+            start = jax.tree.map(partial(jnp.where, is_first), marginal, start)
+            gain = jnp.where(is_first, 0.0, marginal.logdensity - current[1].logdensity)
             current, info = metropolis.accept(key, gain, (parameters, marginal), current)
-            return current, info.acceptance_rate
+            return (current, start), info.acceptance_rate
 
         noise_key, walk_key, accept_key = jax.random.split(rng_key, 3)
-        noise = normal(noise_key, (num_steps, len(step_root)), step_root.dtype)
-        start = marginal_fn(state.parameters)
-        (parameters, end), rates = jax.lax.scan(
-            walk, (state.parameters, start), (jax.random.split(walk_key, num_steps), noise)
+        noise = normal(noise_key, (num_steps + 1, len(step_root)), step_root.dtype)
+        turns = jax.random.split(walk_key, len(noise)), noise, jnp.arange(len(noise)) == 0
+        marginal_fn = jax.jit(marginal_fn)  # so that its shapes and the walk share one trace
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(marginal_fn, state.parameters))
+        ((parameters, end), start), rates = jax.lax.scan(
+            walk, ((state.parameters, blank), blank), turns
         )
         standard = start.path.factor.multiply_upper(state.path) - start.path.whitened_mean
         path = end.path.factor.solve_upper(end.path.whitened_mean + standard)
         gain = log_weight_fn(path) - log_weight_fn(state.path)
         state, info = metropolis.accept(accept_key, gain, CollapsedState(parameters, path), state)
-        return state, CollapsedInfo(info.acceptance_rate, rates.mean())
+        return state, CollapsedInfo(info.acceptance_rate, rates[1:].mean())
 
     return kernel
 

@@ -79,7 +79,9 @@ def test_a_preview_that_would_mislead_is_refused(fit, priors, message):
 
 
 def test_the_smoothed_weights_are_arvizs():
-    log_ratios = np.log(np.random.default_rng(0).pareto(2.0, 4000))
+    log_ratios = np.log(
+        np.random.default_rng(0).pareto(2.0, 3600)
+    )  # versions round 3 sqrt(n) apart
     if hasattr(arviz, "psislw"):
         logs, shape = arviz.psislw(log_ratios.copy())
     else:

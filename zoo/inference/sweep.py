@@ -1,5 +1,6 @@
 """The compiled loop. One program serves warm-up and sampling, at any length and thinning."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -120,6 +121,7 @@ _QUICKER_OPTIONS = {
         "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"
     ),
     "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),
 }
 
 
@@ -137,7 +139,7 @@ def compiler_options() -> dict[str, Any]:
 
 
 def sweep_options() -> dict[str, Any]:
-    """Neither slows a sweep on a CPU. Elsewhere they have not been tried."""
+    """None slows a sweep on a CPU. Elsewhere they have not been tried."""
     is_wanted = jax.default_backend() == "cpu" and not jax.config.read(
         "jax_disable_most_optimizations"
     )

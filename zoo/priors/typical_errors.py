@@ -1,5 +1,7 @@
 """A first estimate of a VAR's error covariance that a few extreme dates cannot dominate."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from zoo.data.lags import lagged
@@ -20,6 +22,13 @@ def _student_fit(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def typical_error_covariance(series: np.ndarray, lags: int) -> np.ndarray:
     """From each equation's posterior mean under the Minnesota prior, with Student-t errors."""
+    # The prior and every chain's start ask for it, and it takes a second.
+    return _remembered(np.asarray(series, float).tobytes(), series.shape[1], lags).copy()
+
+
+@lru_cache(maxsize=2)
+def _remembered(values: bytes, width: int, lags: int) -> np.ndarray:
+    series = np.frombuffer(values).reshape(-1, width)
     prior = minnesota(residual_scales(series, lags), is_persistent(series), lags)
     means, scales = (np.reshape(part, (series.shape[1], -1)) for part in (prior.loc, prior.scale))
     errors = own_residuals(series, lags)

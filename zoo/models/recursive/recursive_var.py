@@ -26,7 +26,7 @@ from zoo.models import ar1_volatility, linear_mean, outliers
 from zoo.models.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.models.base import Labels, checked_priors, inverse_impact, kept
 from zoo.models.irregular import IrregularDataModel
-from zoo.models.recursive import definition, estimation, plans
+from zoo.models.recursive import blocks, definition, estimation, plans
 from zoo.models.variances import LogVariances, OwnPaths
 from zoo.priors.minnesota import residual_scales
 from zoo.priors.sites import Parameter, Prior, choose_priors
@@ -99,7 +99,7 @@ class RecursiveVAR(IrregularDataModel):
         return [*plans.blocks(target, is_plain=sampler == "paper"), *self._irregular_blocks(target)]
 
     def _outlier_block(self) -> Block:
-        return outliers.independent_scales(plans.standardised_shocks)
+        return outliers.independent_scales(blocks.standardised_shocks)
 
     def dispersed_start(self, frame: pd.DataFrame, rng: np.random.Generator) -> Sites:
         """Least squares, with its covariances scattered."""

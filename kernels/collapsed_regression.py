@@ -1,0 +1,47 @@
+"""The likelihood of a regression's log variances, with its coefficients integrated out.
+
+    outcome[t] - regressors[t] @ coefficients ~ N(0, exp(log_variance[t]))
+
+Where the variance is very low for fewer dates than there are regressors, the coefficients can fit
+those dates almost exactly. Each then pins the other down, and drawing them in turn crawls.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from kernels import conjugate, gaussian
+
+
+class Regression(NamedTuple):
+    regressors: Array  # (dates, regressors)
+    outcome: Array
+    prior_mean: Array
+    prior_precision: Array  # (regressors,)
+
+    def conditional(self, log_variance: Array) -> gaussian.Gaussian:
+        weights = jnp.exp(-log_variance)
+        return conjugate.regression(self.regressors, self.outcome, weights, *self[2:])
+
+    def evaluate(self, log_variance: Array) -> tuple[Array, Array, Array]:
+        """The log likelihood up to a constant, its gradient, and each date's leverage."""
+        law, weights = self.conditional(log_variance), jnp.exp(-log_variance)
+        assert isinstance(law.factor, gaussian.DenseCholesky)
+        mean, inverse = law.mean, law.factor.solve_lower(jnp.eye(len(self.prior_mean)))
+        leverage = weights * jnp.sum((self.regressors @ inverse.T) ** 2, axis=1)
+        squares = weights * (self.outcome - self.regressors @ mean) ** 2
+        misfit = squares.sum() + self.prior_precision @ (mean - self.prior_mean) ** 2
+        value = jnp.log(jnp.diag(inverse)).sum() - (log_variance.sum() + misfit) / 2
+        return value, (squares + leverage - 1) / 2, leverage
+
+    def loglikelihood(self, log_variance: Array) -> Array:
+        """Differentiable once, and far more cheaply than through the Cholesky factor."""
+        point = jax.lax.stop_gradient(log_variance)
+        value, gradient, _ = self.evaluate(point)
+        return value + gradient @ (log_variance - point)
+
+    def information(self, log_variance: Array) -> Array:
+        """Roughly the diagonal of Fisher's. A date that is fitted exactly tells nothing."""
+        return (1 - self.evaluate(log_variance)[2]) ** 2 / 2

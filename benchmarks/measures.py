@@ -22,6 +22,7 @@ from zoo.studies.sampler_comparison import agree
 
 Figures = dict[str, Any]
 DOCS = Path(__file__).parents[1] / "docs"
+_LONGEST = 1800  # seconds, for a run of ours that is not yet usable
 MODELS: dict[str, tuple[str, Callable[[zoo.Panel], Model]]] = {
     "common volatility": ("ccm30", lambda panel: zoo.CommonVolatilityVAR(panel.blocks)),
     "order invariant": (
@@ -78,7 +79,8 @@ def until_converged(
         for level in ("usable", "converged"):
             if getattr(diagnosis, level):
                 reached.setdefault(level, diagnosis.seconds)
-        if diagnosis.converged or diagnosis.seconds > seconds:
+        limit = _LONGEST if sampler == "auto" and not reached else seconds
+        if diagnosis.converged or diagnosis.seconds > limit:
             break
         fit = fit.extend(more, progress=False)
     if (name, sampler) == ("common volatility", "auto"):
@@ -163,10 +165,12 @@ MEASURES: dict[str, Callable[[], Figures]] = {
     "dates": more_dates,
     "series": more_series,
     "srvar 4": partial(srvar_race.race, 4, ours=10_000, theirs=5000),
-    "srvar 20": partial(srvar_race.race, 20, ours=2000, theirs=1000),
-    "ccm30 auto": partial(until_converged, "common volatility", "auto", 500, 1000, 250, 4, 1800),
-    "ccm30 paper": partial(until_converged, "common volatility", "paper", 200, 300, 100, 1, 90),
-    "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 15, 8, 4, 1, 90),
-    "dhk42 auto": partial(until_converged, "order invariant", "auto", 700, 400, 200, 5, 640),
-    "dhk42 paper": partial(until_converged, "order invariant", "paper", 300, 600, 200, 1, 200),
+    "srvar 20": partial(srvar_race.race, 20, ours=4000, theirs=4000),
+    "ccm30 auto": partial(
+        until_converged, "common volatility", "auto", 500, 1000, 250, 4, _LONGEST
+    ),
+    "ccm30 paper": partial(until_converged, "common volatility", "paper", 200, 600, 200, 1, 240),
+    "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 50, 40, 10, 1, 270),
+    "dhk42 auto": partial(until_converged, "order invariant", "auto", 700, 400, 200, 5, 900),
+    "dhk42 paper": partial(until_converged, "order invariant", "paper", 300, 800, 200, 1, 360),
 }

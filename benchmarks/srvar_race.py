@@ -1,7 +1,8 @@
 """The triangular VAR with AR(1) volatility, here and in srvar-toolkit with its Numba code on.
 
 The priors of the coefficients, the impact matrix, the persistence and the variance are the same.
-It puts a prior on the AR(1)'s intercept and first value, where ours is on a stationary mean.
+It puts a prior on the AR(1)'s intercept and first value, where ours is on a stationary mean. Its
+offset to squared shocks is made negligible: the default changes the policy rate's posterior.
 """
 
 import os
@@ -38,7 +39,11 @@ def _their_chain(values: np.ndarray, draws: int, seed: int) -> tuple[list[np.nda
 
     size = values.shape[1]
     laws = dict(
-        sigma_eta_prior_nu0=5, sigma_eta_prior_s0=0.15, phi_prior_mean=0.8, phi_prior_var=0.04
+        epsilon=1e-12,
+        sigma_eta_prior_nu0=5,
+        sigma_eta_prior_s0=0.15,
+        phi_prior_mean=0.8,
+        phi_prior_var=0.04,
     )
     run = partial(
         fit,

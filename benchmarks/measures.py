@@ -169,8 +169,8 @@ MEASURES: dict[str, Callable[[], Figures]] = {
     "ccm30 auto": partial(
         until_converged, "common volatility", "auto", 500, 1000, 250, 4, _LONGEST
     ),
-    "ccm30 paper": partial(until_converged, "common volatility", "paper", 200, 600, 200, 1, 240),
+    "ccm30 paper": partial(until_converged, "common volatility", "paper", 500, 500, 125, 4, 420),
     "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 50, 40, 10, 1, 270),
     "dhk42 auto": partial(until_converged, "order invariant", "auto", 700, 400, 200, 5, 900),
-    "dhk42 paper": partial(until_converged, "order invariant", "paper", 300, 800, 200, 1, 360),
+    "dhk42 paper": partial(until_converged, "order invariant", "paper", 700, 400, 200, 5, 900),
 }

@@ -2,7 +2,7 @@
 
 The priors of the coefficients, the impact matrix, the persistence and the variance are the same.
 It puts a prior on the AR(1)'s intercept and first value, where ours is on a stationary mean. Its
-offset to squared shocks is made negligible: the default changes the policy rate's posterior.
+offset to squared shocks is made negligible, since our likelihood has none.
 """
 
 import os

@@ -53,18 +53,18 @@ def _runs(found: Figures) -> Iterator[list[str]]:
             for level in ("usable", "converged")
         ]
         bound = "at least " * ("usable" not in run)
-        ratio = f"{bound}{found[f'{panel} auto']['efficiency'] / run['efficiency']:.0f}"
+        ratio = f"{bound}{found[f'{panel} auto']['efficiency'] / run['efficiency']:.{0 if bound else 1}f}"
         share = run["flops"] and f"{2 * run['flops'] / run['sweep'] / found['peak']['flops']:.0%}"
         yield [
             f'`{panel}`, `"{sampler}"`',
             f"{run['seconds'] / 60:.1f} min",
             *times,
             f"{run['GB']:.1f} GB",
-            f"{run['efficiency']:.2g}",
+            f"{run['efficiency']:#.2g}",
             "" if sampler == "auto" else ratio,
             f"{1000 * run['sweep']:,.0f} ms",
             share or "not counted",
-            f"{run['worst'][1]:.3g}, `{run['worst'][0].partition('[')[0]}`",
+            f"{run['worst'][1]:.2f}, `{run['worst'][0].partition('[')[0]}`",
         ]
 
 

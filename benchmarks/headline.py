@@ -52,8 +52,8 @@ def _runs(found: Figures) -> Iterator[list[str]]:
             f"{run[level] / 60:.1f} min" if level in run else "no"
             for level in ("usable", "converged")
         ]
-        bound = "at least " * ("usable" not in run)
-        ratio = f"{bound}{found[f'{panel} auto']['efficiency'] / run['efficiency']:.{0 if bound else 1}f}"
+        gain = found[f"{panel} auto"]["efficiency"] / run["efficiency"]
+        ratio = f"{gain:.1f}" if "usable" in run else f"at least {gain:.0f}"
         share = run["flops"] and f"{2 * run['flops'] / run['sweep'] / found['peak']['flops']:.0%}"
         yield [
             f'`{panel}`, `"{sampler}"`',

@@ -81,11 +81,8 @@ class VolatilityPaths(Block):
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
-        shocks, mean, draws_mean = (
-            structural_shocks(position, target).T,
-            position[MEAN],
-            MEAN in self.owns,
-        )
+        shocks = structural_shocks(position, target).T
+        mean, draws_mean = position[MEAN], MEAN in self.owns
         # A mean that is not drawn is taken out of the shocks, and a zero regressor stands in.
         prior = target.normal_prior(MEAN) if draws_mean else (mean, jnp.ones_like(mean))
         models = VolatilityModel(
@@ -113,8 +110,8 @@ def equation_regression(
     current = var_blocks.join_columns([position[site] for site in linear_mean.SITES])
     own, is_earlier = jax.nn.one_hot(index, spec.variables), jnp.arange(spec.variables) < index
     reach = gaussian.DenseCholesky(system.impact).solve_lower(own)
-    precision = reach**2 @ system.prior.scale**-2
-    mean = reach @ ((system.prior.mean - current) / system.prior.scale**2) / precision
+    (precision,) = system.prior.precision_along(reach[None])
+    mean = reach @ system.prior.multiply(system.prior.mean - current) / precision
     row_mean, row_precision = (
         jnp.ones_like(system.impact).at[spec.impact_entries].set(part)[index]
         for part in target.normal_prior("impact")

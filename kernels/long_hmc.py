@@ -1,13 +1,17 @@
 """Hamiltonian Monte Carlo for hundreds of steps through tens of thousands of dimensions.
 
-The forces come from a guide, which may be smoother than the target, and they and the metric run in
-single precision. Each step still moves the position by a function of the momentum alone, or the
-reverse. So it stays reversible and keeps volume, and the final Metropolis test, of the target in
-full precision, makes the kernel exact.
+The forces and the metric run in single precision. Each step still moves the position by a function
+of the momentum alone, or the reverse. So it stays reversible and keeps volume, and the final
+Metropolis test, in full precision, makes the kernel exact.
+
+Where some coordinates decide how stiff the others are, those others can be braked. A part x with
+momentum p then follows dx = B p dt and dp = B' force dt, with B a function of other parts. That
+keeps the energy, and it keeps volume because B does not read x. So unlike a mass matrix that
+depends on the position, it needs no determinant and no implicit step.
 """
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +24,7 @@ from kernels.metropolis import Tree
 from kernels.noise import normal
 
 Point = dict[str, Array]
+Points = tuple[Point, ...]
 
 # In steps, counted from either end. The first two turns are a processor (Blanes, Calvo, Casas and
 # Sanz-Serna 2021): it cancels leapfrog's leading error in the energy of every harmonic direction.
@@ -45,6 +50,29 @@ class DiagonalRoot(NamedTuple):
         return vector / self.diagonal
 
 
+class ScaledRoot(NamedTuple):
+    """It multiplies each coordinate's velocity by a factor."""
+
+    root: Root
+    factors: Array
+
+    def solve_lower(self, vector: Array) -> Array:
+        return self.root.solve_lower(self.factors * vector)
+
+    def solve_upper(self, vector: Array) -> Array:
+        return self.factors * self.root.solve_upper(vector)
+
+
+class Brake(NamedTuple):
+    """`factors` may read only the parts that have no brake, or one that is listed earlier."""
+
+    factors: Callable[[Point], Array]
+    apply: Callable[[Any, Array], Root] = ScaledRoot
+
+
+_NO_BRAKES: Mapping[str, Brake] = {}
+
+
 class LongState(NamedTuple):
     position: Point
     momentum: Point  # whitened, so that it outlives a change of mass matrix
@@ -53,7 +81,6 @@ class LongState(NamedTuple):
 class LongInfo(NamedTuple):
     acceptance_rate: Array
     is_accepted: Array
-    guide_acceptance_rate: Array  # to tune by: only this one tends to 1 with shorter steps
     squared_gradient: Point  # averaged along the way, which estimates the Hessian's diagonal
 
 
@@ -75,8 +102,7 @@ def single(tree: Tree) -> Tree:
 def build_kernel(watched: tuple[str, ...] = ()) -> Callable[..., tuple[LongState, LongInfo]]:
     """The `watched` parts have their squared gradient reported.
 
-    `heights_fn` gives the log densities of the target and of the guide, as one array, and
-    `gradient_fn` the guide's gradient. Each part has a root and a step size of its own.
+    `gradient_fn` need only be near the gradient. Each part has a root and a step size of its own.
 
     `persistence` is the momentum's correlation with the last trajectory's (Horowitz 1991). With it,
     a ridge that is longer than one trajectory is followed by several in a row.
@@ -85,32 +111,41 @@ def build_kernel(watched: tuple[str, ...] = ()) -> Callable[..., tuple[LongState
     def kernel(
         rng_key: Array,
         state: LongState,
-        heights_fn: Callable[[Point], Array],
+        logdensity_fn: Callable[[Point], Array],
         gradient_fn: Callable[[Point], Point],
         roots: Mapping[str, Root],
         step_sizes: Mapping[str, Array | float],
         num_steps: Array | int,
         persistence: Array | float = 0.0,
+        brakes: Mapping[str, Brake] = _NO_BRAKES,
     ) -> tuple[LongState, LongInfo]:
-        def turn(index: Array, carry: tuple[Point, Point, Point]) -> tuple[Point, Point, Point]:
+        def root(part: str, factors: Array | None = None) -> Root:
+            return roots[part] if factors is None else brakes[part].apply(roots[part], factors)
+
+        def drifted(position: Point, momentum: Point, before: Point, time: Array) -> Points:
+            """A brake acts by the mean of its factors at both ends, which a reversal retraces."""
+            position, after = dict(position), {}
+            for part in [*(part for part in sizes if part not in brakes), *brakes]:
+                own = root(part)
+                if part in brakes:
+                    after[part] = single(brakes[part].factors(single(position)))
+                    own = root(part, (before[part] + after[part]) / 2)
+                position[part] += time * sizes[part] * own.solve_upper(single(momentum[part]))
+            return position, after
+
+        def turn(index: Array, carry: Points) -> Points:
             """The first does not drift, so that the gradient is compiled only once."""
-            position, momentum, squares = carry
+            position, momentum, factors, squares = carry
             drift = jnp.array(_DRIFTS)[jnp.minimum(index, last + 1 - index).clip(max=3)]
             kick = jnp.array(_KICKS)[jnp.minimum(index, last - index).clip(max=3)]
-            position = {
-                part: position[part]
-                + drift * size * roots[part].solve_upper(single(momentum[part]))
-                for part, size in sizes.items()
-            }
+            position, factors = drifted(position, momentum, factors, drift)
             gradient = gradient_fn(single(position))
-            momentum = {
-                part: momentum[part] + kick * size * roots[part].solve_lower(gradient[part])
-                for part, size in sizes.items()
-            }
-            return position, momentum, {p: squares[p] + gradient[p] ** 2 for p in watched}
+            forces = {p: root(p, factors.get(p)).solve_lower(gradient[p]) for p in sizes}
+            momentum = {p: momentum[p] + kick * size * forces[p] for p, size in sizes.items()}
+            return position, momentum, factors, {p: squares[p] + gradient[p] ** 2 for p in watched}
 
-        def energies(pair: tuple[Point, Point]) -> Array:
-            return sum(jnp.sum(part**2) / 2 for part in pair[1].values()) - heights_fn(pair[0])
+        def energy(pair: Points) -> Array:
+            return sum(jnp.sum(part**2) / 2 for part in pair[1].values()) - logdensity_fn(pair[0])
 
         start, last = state.position, num_steps + 4
         sizes = {part: jnp.asarray(step_sizes[part], start[part].dtype) for part in sorted(start)}
@@ -121,28 +156,27 @@ def build_kernel(watched: tuple[str, ...] = ()) -> Callable[..., tuple[LongState
             + fresh * normal(key, start[part].shape, start[part].dtype)
             for key, part in zip(keys, sizes, strict=True)
         }
-        zeros = single({part: jnp.zeros_like(start[part]) for part in watched})
-        *end, squares = jax.lax.fori_loop(0, last + 1, turn, (start, momentum, zeros))
+        shapes = {p: jax.eval_shape(brake.factors, single(start)) for p, brake in brakes.items()}
+        zeros = single(jax.tree.map(jnp.zeros_like, (shapes, {p: start[p] for p in watched})))
+        *end, _, squares = jax.lax.fori_loop(0, last + 1, turn, (start, momentum, *zeros))
         ends = jax.tree.map(lambda *both: jnp.stack(both), (start, momentum), tuple(end))
-        gain, guide_gain = jnp.subtract(*jax.lax.map(energies, ends))
+        gain = jnp.subtract(*jax.lax.map(energy, ends))
         turned_back = LongState(start, jax.tree.map(jnp.negative, momentum))
         state, info = metropolis.accept(accept_key, gain, LongState(*end), turned_back)
         means = {part: total / jnp.float32(last + 1) for part, total in squares.items()}
-        return state, LongInfo(*info, metropolis.chance(guide_gain), means)
+        return state, LongInfo(*info, means)
 
     return kernel
 
 
 def as_top_level_api(
     logdensity_fn: Callable[[Point], Array],
-    guide_fn: Callable[[Point], Array],
+    gradient_fn: Callable[[Point], Point],
     roots: Mapping[str, Root],
     step_sizes: Mapping[str, float],
     num_steps: int,
     persistence: float = 0.0,
+    brakes: Mapping[str, Brake] = _NO_BRAKES,
 ) -> SamplingAlgorithm:
-    def heights_fn(point: Point) -> Array:
-        return jnp.stack([logdensity_fn(point), guide_fn(point)])
-
-    tuning = roots, step_sizes, num_steps, persistence
-    return bind(init, build_kernel(), heights_fn, jax.grad(guide_fn), *tuning)
+    tuning = roots, step_sizes, num_steps, persistence, brakes
+    return bind(init, build_kernel(), logdensity_fn, gradient_fn, *tuning)

@@ -36,6 +36,10 @@ class CoefficientRoot(NamedTuple):
         is_own = jax.nn.one_hot(self.owners, len(structural), dtype=structural.dtype, axis=0)
         return structural + is_own @ jnp.einsum("bvr,bv->br", self.vectors, amounts)
 
+    def scaled(self, factors: Array) -> "CoefficientRoot":
+        """With each structural equation's velocity multiplied by its factor, (equations, 1)."""
+        return self._replace(impact_inverse=self.impact_inverse * factors.T)
+
     def solve_upper(self, vector: Array) -> Array:
         structural = self.scales * (self.equation_basis @ (self.spreads * vector))
         return self.impact_inverse @ (self._corrected(structural) / self.scales) @ self.rotation_t

@@ -14,9 +14,12 @@ from joint_density import case_of
 from test_geweke import worst_z
 
 import zoo
-from zoo.models.volatility_in_mean import plans
+from kernels.long_hmc import Brake, single
+from zoo.models.volatility_in_mean import joint_brakes, plans
 from zoo.models.volatility_in_mean.classification_blocks import states_conditional
+from zoo.models.volatility_in_mean.definition import factor_path
 from zoo.models.volatility_in_mean.joint_blocks import JointHMC
+from zoo.models.volatility_in_mean.joint_brakes import Leverage, Limits
 from zoo.models.volatility_in_mean.joint_density import Chart, moved_sites
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -63,7 +66,7 @@ def test_the_chart_has_the_models_density_with_the_states_summed_out(options):
         if "classification" in sites:
             height -= states_conditional(sites, target)[0].logdensity(sites["classification"])
         height += jnp.linalg.slogdet(jax.jacrev(flat_sites)(vector)[:, free])[1]
-        return chart.logdensity(unravel(vector), jnp.full((10, 4), -jnp.inf)) - height
+        return chart.logdensity(unravel(vector)) - height
 
     assert abs(gap(start) - gap(start + 0.1 * (1 - fixed) * rng.normal(size=start.shape))) < 1e-8
     sites = jax.jit(lambda: chart.sites(chart.point())[0])()
@@ -72,11 +75,32 @@ def test_the_chart_has_the_models_density_with_the_states_summed_out(options):
         np.testing.assert_allclose(value, position[site], atol=1e-12)
 
 
+def test_the_brakes_slow_the_equation_that_dips_and_read_only_what_they_may():
+    _, target, position = case_of(tiny.invariant())
+    typical = position["idiosyncratic"]
+    chart, path = jax.jit(single)((Chart(position, target, typical), factor_path(position)))
+    leverage = Leverage(jnp.full(typical.shape, 0.1, "f4"), jnp.full_like(path, 0.1))
+    brakes = joint_brakes.brakes(chart, single(-typical), leverage, JointHMC.limits)
+
+    def point(dip):
+        dipped = position | {"idiosyncratic": typical - dip * (np.arange(4) == 2)[None]}
+        return single(Chart(dipped, target, typical).point())
+
+    usual, slowed = (brakes["impact"].factors(point(dip))[:, 0] for dip in (0, 6))
+    assert usual.min() > 0.99
+    assert slowed[2] < 0.7 * np.delete(slowed, 2).min()
+    for index, brake in enumerate(brakes.values()):
+        with jax.enable_x64(False):
+            slopes = jax.jit(jax.jacrev(brake.factors))(point(6))
+        assert slopes["place"].any()
+        assert not any(slopes[part].any() for part in list(brakes)[index:])
+
+
 def trajectory_alone(name="trajectory"):
-    """With so high a floor that the guide is often wrong."""
+    """With limits so low that the brakes are always on."""
     model = tiny.invariant(priors={"feedback": dist.Normal(0.0, 0.003)})
-    owns = ("classification",)
-    return zoo.Plan([JointHMC(name=name, owns=owns, steps=12, deepest=1.0)]), tiny.target(model)
+    block = JointHMC(name=name, owns=("classification",), steps=12, limits=Limits(0.5, 0.05, 2.0))
+    return zoo.Plan([block]), tiny.target(model)
 
 
 def test_the_trajectory_keeps_the_joint_law():
@@ -85,13 +109,9 @@ def test_the_trajectory_keeps_the_joint_law():
 
 
 @pytest.mark.slow
-def test_a_trajectory_that_trusts_its_guide_is_caught(monkeypatch):
-    right = Chart.logdensity
-
-    def floored(chart, point, floor):
-        return right(chart, point, floor[jnp.array([1, 1])] if floor.ndim == 3 else floor)
-
-    monkeypatch.setattr(Chart, "logdensity", floored)
+def test_a_trajectory_whose_brake_reads_its_own_part_is_caught(monkeypatch):
+    brake = Brake(lambda point: jax.nn.sigmoid(3 * point["path"]))
+    monkeypatch.setattr(joint_brakes, "brakes", lambda *_: {"path": brake})
     assert worst_z(*trajectory_alone("bugged trajectory"))[0] > LIMIT
 
 

@@ -84,9 +84,15 @@ def test_the_mass_matrix_whitens_the_coefficients_and_its_solves_are_transposes(
     np.testing.assert_allclose(upper, lower.T, atol=1e-5)
     assert np.linalg.cond(precision) > 1e4
     assert np.linalg.cond(upper @ precision @ upper.T) < 3
+    factors = np.array([[1.0], [0.1], [0.5]], "f4")
+    np.testing.assert_allclose(
+        system.impact @ root.scaled(factors).solve_upper(units.sum(axis=0)),
+        factors * (system.impact @ root.solve_upper(units.sum(axis=0))),
+        atol=1e-5,
+    )
 
 
-def test_a_wrong_guide_costs_acceptance_but_not_exactness():
+def test_a_wrong_gradient_costs_acceptance_but_not_exactness():
     rng, covariance = np.random.default_rng(0), np.eye(4) + 0.6
 
     def logdensity(point):
@@ -97,14 +103,43 @@ def test_a_wrong_guide_costs_acceptance_but_not_exactness():
         "a": gaussian.DenseCholesky(np.array([[1.0, 0.0], [-0.4, 0.8]], "f4")),
         "b": long_hmc.DiagonalRoot(np.array([0.7, 1.2], "f4")),
     }
-    algorithm = long_hmc.as_top_level_api(
-        logdensity, lambda point: 0.6 * logdensity(point), roots, {"a": 0.3, "b": 0.5}, 6
-    )
+    gradient = jax.grad(lambda point: 0.6 * logdensity(point))
+    algorithm = long_hmc.as_top_level_api(logdensity, gradient, roots, {"a": 0.3, "b": 0.5}, 6)
     starts = rng.multivariate_normal(np.zeros(4), covariance, 6000)
     state, info = run_many(algorithm, {"a": starts[:, :2], "b": starts[:, 2:]}, 8)
     assert_gaussian(np.hstack([state.position["a"], state.position["b"]]), np.zeros(4), covariance)
     assert 0.5 < info.acceptance_rate.mean() < 0.85
-    assert info.guide_acceptance_rate.mean() > 0.995
+
+
+def in_funnel(brakes):
+    """From exact draws of v ~ N(0, 1) and x ~ N(0, exp(4 v)), to the same standardised."""
+
+    def logdensity(point):
+        return -jnp.sum(
+            point["v"] ** 2 / 2 + 2 * point["v"] + point["x"] ** 2 / 2 / jnp.exp(4 * point["v"])
+        )
+
+    roots = dict.fromkeys("vx", long_hmc.DiagonalRoot(np.ones(1, "f4")))
+    algorithm = long_hmc.as_top_level_api(
+        logdensity, jax.grad(logdensity), roots, dict.fromkeys("vx", 0.2), 8, brakes=brakes
+    )
+    v, noise = np.random.default_rng(0).normal(size=(2, 6000, 1))
+    state, info = run_many(algorithm, {"v": v, "x": noise * np.exp(2 * v)}, 10)
+    v, x = state.position["v"], state.position["x"]
+    return np.hstack([v, x / np.exp(2 * v)]), info.acceptance_rate[v[:, 0] < -1.5].mean()
+
+
+def test_a_brake_opens_the_neck_of_a_funnel_and_keeps_its_law():
+    draws, rate = in_funnel({"x": long_hmc.Brake(lambda point: jax.nn.sigmoid(2 * point["v"]))})
+    assert_gaussian(draws, np.zeros(2), np.eye(2))
+    assert rate > 0.8
+    assert in_funnel({})[1] < 0.1
+
+
+def test_a_brake_that_reads_its_own_part_is_caught():
+    draws, _ = in_funnel({"x": long_hmc.Brake(lambda point: jax.nn.sigmoid(2 * point["x"]))})
+    with pytest.raises(AssertionError):
+        assert_gaussian(draws, np.zeros(2), np.eye(2))
 
 
 def persistent_chains(step_size, steps):
@@ -116,7 +151,7 @@ def persistent_chains(step_size, steps):
     roots = {"a": long_hmc.DiagonalRoot(np.ones(2, "f4"))}
     algorithm = long_hmc.as_top_level_api(
         logdensity,
-        lambda point: logdensity({"a": point["a"] - 1}),
+        jax.grad(lambda point: logdensity({"a": point["a"] - 1})),
         roots,
         {"a": step_size},
         2,

@@ -150,7 +150,7 @@ def _log_likelihood(errors: Array, log_variance: Array) -> Array:
     return -0.5 * jnp.sum(log_variance + errors**2 * jnp.exp(-log_variance))
 
 
-def _oldest_first(by_lag: Array, length: int) -> Array:
+def oldest_first(by_lag: Array, length: int) -> Array:
     """(rows, lag, factor) coefficients as a matrix that acts on a window."""
     padded = jnp.pad(by_lag, ((0, 0), (0, length - by_lag.shape[1]), (0, 0)))
     return padded[:, ::-1].reshape(len(by_lag), -1)
@@ -168,7 +168,7 @@ def _law_fields(dynamics: Array, covariance: Array, memory: int) -> dict[str, Ar
     transition = jnp.concatenate([identity[:, None], -dynamics], axis=1)
     return {
         "whitener": solve_triangular(jnp.linalg.cholesky(covariance), identity, lower=True),
-        "transition": _oldest_first(transition, memory + 1),
+        "transition": oldest_first(transition, memory + 1),
     }
 
 
@@ -179,7 +179,7 @@ def path_conditional(position: Position, target: Target) -> PathConditional:
     initial_mean, initial_precision = target.normal_prior("initial_factors")
     return PathConditional(
         shocks=(data.series - definition.lag_mean(spec, position, data.lagged)) @ impact.T,
-        effect=impact @ _oldest_first(position["uncertainty_effect"], spec.memory + 1),
+        effect=impact @ oldest_first(position["uncertainty_effect"], spec.memory + 1),
         exposure=jnp.broadcast_to(exposure, (spec.factors, *data.series.shape)),
         own_log_variance=jnp.broadcast_to(definition.own_log_variance(position), data.series.shape),
         previous_series=data.lagged[:, : spec.variables],

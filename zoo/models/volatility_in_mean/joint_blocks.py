@@ -17,15 +17,17 @@ from zoo.inference.blocks import Block, Step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize, select, track
 from zoo.models.ar1_volatility import PATH
-from zoo.models.volatility_in_mean import definition, impact_blocks, mean_blocks
+from zoo.models.volatility_in_mean import definition, impact_blocks, joint_brakes, mean_blocks
 from zoo.models.volatility_in_mean.classification_blocks import STATES, states_conditional
 from zoo.models.volatility_in_mean.factor_path import path_conditional
+from zoo.models.volatility_in_mean.joint_brakes import Leverage, Limits
 from zoo.models.volatility_in_mean.joint_density import Chart
 from zoo.models.volatility_in_mean.law_blocks import LawConditional
 
 _REFRESH = 25  # warm-up sweeps between mass matrices
 # The coefficients are the stiffest part, so the others can take longer steps.
 _STRIDES = {"coefficients": 1, "path": 1.3, "impact": 1.3, "dynamics": 2, "place": 2, "rest": 2.5}
+_LIMITS = Limits(equation=60.0, date=12.0, everything=300.0)
 _AVERAGED = (PATH, "impact", "factor_dynamics", "factor_covariance")
 
 
@@ -60,16 +62,21 @@ class _Typical(NamedTuple):
         return jnp.exp(jnp.clip(restlessness - jnp.median(restlessness), 0, 1.2))
 
 
+class _Metric(NamedTuple):
+    roots: dict[str, Any]
+    leverage: Leverage
+
+
 class JointTuning(NamedTuple):
     step_size: StepSize
     typical: _Typical
     sample: Position  # the last of warm-up: an average would lack the path's wiggles
     information: Array  # about each of the chart's "rest"
-    roots: dict[str, Any]
+    metric: _Metric
     momentum: Point  # no tuning, but part of the chain's state
 
 
-def _roots(sample: Position, typical: _Typical, target: Target) -> dict[str, Any]:
+def _metric(rng_key: Array, sample: Position, typical: _Typical, target: Target) -> _Metric:
     position, weights = sample | typical.sites, jnp.exp(typical.log_precision)
     system = mean_blocks.var_system(position, target)._replace(weights=weights / typical.slack)
     errors = mean_blocks.reduced_form_errors(position, target)
@@ -81,7 +88,8 @@ def _roots(sample: Position, typical: _Typical, target: Target) -> dict[str, Any
         "path": path.with_feedback(bands, target.normal_prior("feedback")[1]),
         "dynamics": LawConditional(("factor_dynamics",))(position, target).distribution.factor,
     }
-    return single(roots)
+    roots = single(roots)
+    return _Metric(roots, joint_brakes.leverage(rng_key, roots, system, errors, position))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,25 +98,24 @@ class JointHMC(Block):
 
     name: str = "everything together"
     method: str = "long HMC with the classification summed out"
-    steps: int = 96
+    steps: int = 80
     persistence: float = 0.9  # of the momentum, from one sweep to the next
-    # Where one date's variance dips far below its usual value, the coefficients and the path
-    # stiffen until the steps blow up. The guide ignores a dip beyond this, in logs.
-    deepest: float = 5.3
+    limits: Limits = _LIMITS
 
     def init(self, position: Position, target: Target) -> JointTuning:
         typical = _Typical.at(position, target)
-        roots = jax.tree.map(jnp.zeros_like, jax.eval_shape(_roots, position, typical, target))
+        shapes = jax.eval_shape(_metric, jax.random.key(0), position, typical, target)
+        metric = jax.tree.map(jnp.zeros_like, shapes)
         point, momentum = long_hmc.init(Chart(position, target, position[PATH]).point())
         information = jnp.full_like(point["rest"], len(position[PATH]))
         return JointTuning(
-            StepSize.starting_at(0.03), typical, position, information, roots, momentum
+            StepSize.starting_at(0.03), typical, position, information, metric, momentum
         )
 
     def step(
         self, rng_key: Array, position: Position, tuning: JointTuning, target: Target, phase: Phase
     ) -> Step:
-        jitter_key, move_key, states_key = jax.random.split(rng_key, 3)
+        jitter_key, move_key, states_key, metric_key = jax.random.split(rng_key, 4)
         typical = jax.lax.cond(
             phase.adapting,
             lambda: track(phase, tuning.typical, _Typical.at(position, target)),
@@ -116,35 +123,37 @@ class JointHMC(Block):
         )
         sample = select(phase.adapting, position, tuning.sample)
         is_due = (phase.sweep == 0) | phase.adapting & (phase.sweep % _REFRESH == 0)
-        roots = jax.lax.cond(is_due, lambda: _roots(sample, typical, target), lambda: tuning.roots)
+        metric = jax.lax.cond(
+            is_due, lambda: _metric(metric_key, sample, typical, target), lambda: tuning.metric
+        )
         diagonals = {
             # A restless log variance is also a stiff one.
             "place": DiagonalRoot(jnp.maximum(typical.spread.mean(axis=0) / 0.6, 1.0)[None]),
             "rest": DiagonalRoot(jnp.sqrt(tuning.information)),
         }
         chart = Chart(position, target, typical.sites[PATH])
-        floor = -typical.log_precision - self.deepest
-        floors = jnp.stack([jnp.full_like(floor, -jnp.inf), floor])
+        common = typical.log_variance - typical.sites[PATH]
         # The barrier keeps the conversion out of the loop.
-        rough_chart, rough_floor = jax.lax.optimization_barrier(single((chart, floor)))
+        rough_chart, common = jax.lax.optimization_barrier(single((chart, common)))
         size = tuning.step_size.value(phase) * jax.random.uniform(jitter_key, (), float, 0.8, 1.1)
         state, info = long_hmc.build_kernel(watched=("rest",))(
             move_key,
             long_hmc.LongState(chart.point(), tuning.momentum),
-            lambda point: chart.logdensity(point, floors),
-            jax.enable_x64(False)(lambda x: jax.grad(rough_chart.logdensity)(x, rough_floor)),
-            roots | single(diagonals),
+            chart.logdensity,
+            jax.enable_x64(False)(jax.grad(rough_chart.logdensity)),
+            metric.roots | single(diagonals),
             {part: stride * size for part, stride in _STRIDES.items()},
             # Until the chain has settled, the other blocks do as much for less.
             jnp.ceil(self.steps * jnp.maximum(phase.coldness**2, 0.05)).astype(int),
             jnp.where((phase.sweep == 0) | (phase.coldness < 1), 0.0, self.persistence),
+            joint_brakes.brakes(rough_chart, common, metric.leverage, self.limits),
         )
         updates, _ = chart.sites(state.position)
         if STATES in position:
             law, unpack = states_conditional(position | updates, target)
             updates |= unpack(law.sample(states_key))
         squares = jnp.where(info.is_accepted, info.squared_gradient["rest"], tuning.information)
-        step_size = tuning.step_size.tuned(phase, info.guide_acceptance_rate, 0.85)
+        step_size = tuning.step_size.tuned(phase, info.acceptance_rate, 0.8)
         information = track(phase, tuning.information, squares)
-        tuning = JointTuning(step_size, typical, sample, information, roots, state.momentum)
+        tuning = JointTuning(step_size, typical, sample, information, metric, state.momentum)
         return Step(updates, tuning, {"acceptance": info.acceptance_rate})

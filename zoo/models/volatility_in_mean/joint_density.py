@@ -9,14 +9,13 @@ dynamics      the factors' own lags, flattened
 place         the idiosyncratic paths, standardised so that they follow their law as it moves
 rest          the other sites, unconstrained
 
-Its gradient is taken a hundred times a sweep. That, and the sum over states, is why this is not
+Its gradient is taken some eighty times a sweep. That, and the sum over states, is why this is not
 the model function's own density. A test holds the two equal.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -114,11 +113,8 @@ class Chart(NamedTuple):
         sites[PATH] = centre + autoregression.accumulate(persistence, spread[None] * point["place"])
         return sites, log_jacobian(point["rest"]) + len(centre) * jnp.log(spread).sum()
 
-    def logdensity(self, point: Point, floor: Array) -> Array:
-        """Up to a constant, if the likelihood saw no log variance below `floor`.
-
-        That is (dates, variables), or several such for as many results. -inf gives the model.
-        """
+    def logdensity(self, point: Point) -> Array:
+        """Up to a constant."""
         (moved, total), target = self.sites(point), self.target
         sites, spec, dates = self.position | moved, target.spec, len(target.data.series)
         for site in (*metric_sites(spec), *_rest(target)):
@@ -127,9 +123,7 @@ class Chart(NamedTuple):
         total += definition.factor_law(spec, sites, target.data.lagged).log_prob(sites["factors"])
         total += dates * log_determinant(point["impact"])
         shocks = (point["impact"] @ self._errors(sites)).T
-        if floor.ndim == shocks.ndim:
-            return total + _log_likelihood(spec, sites, shocks, floor)
-        return total + jax.lax.map(lambda own: _log_likelihood(spec, sites, shocks, own), floor)
+        return total + _log_likelihood(spec, sites, shocks)
 
     def _errors(self, sites: Position) -> Array:
         """(variables, dates), since a CPU multiplies by the lags far more quickly that way."""
@@ -141,25 +135,22 @@ class Chart(NamedTuple):
         return series.T - mean - (sites["intercept"][:, None] if spec.intercept else 0.0)
 
 
-def _log_likelihood(spec: Spec, sites: Position, shocks: Array, floor: Array) -> Array:
+def _log_likelihood(spec: Spec, sites: Position, shocks: Array) -> Array:
     """Of the structural shocks, with the unclassified variables' two blocks summed out."""
     own, factors = definition.own_log_variance(sites), sites["factors"]
     loadings, columns = definition.loadings(spec, sites), spec.unclassified
     is_member = np.maximum(spec.block_of, 0)[None] == np.arange(spec.factors)[:, None]
     common = definition.common_log_variance((is_member * loadings[None])[:, None], factors)
-    in_first = _terms(shocks, own + common, floor)
+    in_first = _terms(shocks, own + common)
     if not len(columns):
         return in_first.sum()
-    shocks, own, floor, loadings = (
-        take_columns(x, columns) for x in (shocks, own, floor, loadings)
-    )
-    in_second = _terms(shocks, own + factors[:, 1:] * loadings[None], floor)
+    shocks, own, loadings = (take_columns(x, columns) for x in (shocks, own, loadings))
+    in_second = _terms(shocks, own + factors[:, 1:] * loadings[None])
     first, second = sites[STAYING].T
     transition = jnp.array([[first, 1 - first], [1 - second, second]])
     ratios = in_second - take_columns(in_first, columns)
     return in_first.sum() + two_states.log_evidence(transition, ratios)
 
 
-def _terms(shocks: Array, log_variance: Array, floor: Array) -> Array:
-    log_variance = jnp.where(log_variance < floor, floor, log_variance)
+def _terms(shocks: Array, log_variance: Array) -> Array:
     return -0.5 * (log_variance + shocks**2 * jnp.exp(-log_variance))

@@ -83,15 +83,16 @@ def test_the_brakes_slow_the_equation_that_dips_and_read_only_what_they_may():
     brakes = joint_brakes.brakes(chart, single(-typical), leverage, JointHMC.limits)
 
     def point(dip):
-        dipped = position | {"idiosyncratic": typical - dip * (np.arange(4) == 2)[None]}
-        return single(Chart(dipped, target, typical).point())
+        moved = position | {"idiosyncratic": typical - dip * (np.arange(4) == 2)[None]}
+        return single(Chart(moved, target, typical).point())
 
-    usual, slowed = (brakes["impact"].factors(point(dip))[:, 0] for dip in (0, 6))
+    dipped = point(6)
+    usual, slowed = (brakes["impact"].factors(own)[:, 0] for own in (point(0), dipped))
     assert usual.min() > 0.99
     assert slowed[2] < 0.7 * np.delete(slowed, 2).min()
     for index, brake in enumerate(brakes.values()):
         with jax.enable_x64(False):
-            slopes = jax.jit(jax.jacrev(brake.factors))(point(6))
+            slopes = jax.jit(jax.jacrev(brake.factors))(dipped)
         assert slopes["place"].any()
         assert not any(slopes[part].any() for part in list(brakes)[index:])
 

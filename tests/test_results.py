@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiny
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
@@ -16,7 +17,7 @@ from statsmodels.tsa.api import VAR
 import zoo
 from zoo.analysis.responses import StructuralForm, propagate
 from zoo.data.transforms import Units
-from zoo.inference.diagnostics import Diagnosis, rhat_and_ess
+from zoo.inference.diagnostics import Diagnosis, mixing_table, mode_notes, rhat_and_ess
 from zoo.models.volatility_in_mean import definition
 
 pytestmark = pytest.mark.xdist_group("small fits")
@@ -128,6 +129,25 @@ def test_the_verdict(poor, rhat, ess, verdict):
     table = pd.DataFrame(rows, columns=["r_hat", "ess_bulk"])
     diagnosis = Diagnosis(reported=table, parameters=table, chains=2, seconds=1.0)
     assert diagnosis.verdict.startswith(verdict)
+
+
+@pytest.mark.parametrize(
+    ("persistence", "gap", "is_noted"), [(0.0, 2.0, True), (0.0, 0.0, False), (1.0, 200.0, False)]
+)
+def test_chains_that_settle_apart_are_told_from_slow_ones(persistence, gap, is_noted):
+    draws = lfilter([1], [1, -persistence], np.random.default_rng(0).normal(size=(2, 400, 3)), 1)
+    draws[1, :, 1] += gap
+    posterior = xr.Dataset({"x": (("chain", "draw", "name"), draws)}, {"name": [*"abc"]})
+    notes = list(mode_notes(posterior, mixing_table(dict(posterior))))
+    assert ["x[b]" in note for note in notes] == [True] * is_noted
+
+
+def test_the_diagnosis_names_a_parameter_with_two_modes(fit):
+    posterior = fit.posterior.isel(draw=np.zeros(400, int)).assign_coords(draw=range(400))
+    loadings = posterior["loadings"] * 0 + np.random.default_rng(0).normal(size=(2, 400, 1))
+    loadings.loc[{"chain": 1, "loaded_variable": "d"}] += 5
+    notes = replace(fit, posterior=posterior[[]].assign(loadings=loadings)).diagnose().notes
+    assert any("means of loadings[d]" in note for note in notes)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 ArviZ takes one quantity at a time, and a fit has tens of thousands; this ranks them in batches.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ _BATCH_VALUES = 2**20
 
 # level: (share of reported quantities, largest R-hat, smallest bulk ESS)
 _STANDARDS = {"converged": (0.99, 1.01, 400), "usable": (0.95, 1.05, 100)}
+_FAR_APART = 1.3  # the R-hat of two chains about 1.5 sds apart
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
@@ -79,6 +80,24 @@ def _moments(draws: np.ndarray) -> dict[str, np.ndarray]:
     low, median, high = np.quantile(draws, [0.15, 0.5, 0.85], axis=(0, 1))
     mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
     return {"mean": mean, "sd": sd, "15%": low, "50%": median, "85%": high}
+
+
+def mode_notes(posterior: xr.Dataset, mixing: pd.DataFrame) -> Iterator[str]:
+    """Among the worst parameters, one on which the chains differ though each alone is usable."""
+    _, largest_rhat, smallest_ess = _STANDARDS["usable"]
+    for label in mixing["r_hat"][mixing["r_hat"] > _FAR_APART].nlargest(20).index:
+        array = posterior[site := label.partition("[")[0]]
+        column = element_labels(site, array).index(label)
+        chains = array.to_numpy().reshape(*array.shape[:2], -1)[..., column]
+        rhat, ess = rhat_and_ess(chains.T[None])
+        if np.all((rhat <= largest_rhat) & (ess >= smallest_ess)):
+            means = ", ".join(f"{mean:.3g}" for mean in chains.mean(axis=1))
+            yield (
+                f"Each chain has settled, but in a place of its own: their means of {label} are "
+                f"{means}. The posterior may have several modes, and then more draws will not "
+                "help. Compare fits from other seeds."
+            )
+            return
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -12,7 +12,7 @@ import xarray as xr
 from zoo.analysis.batches import OVERFLOW
 from zoo.data.frequencies import FREQUENCIES
 from zoo.errors import as_names, require_known
-from zoo.inference.diagnostics import Diagnosis, mixing_table
+from zoo.inference.diagnostics import Diagnosis, mixing_table, mode_notes
 from zoo.inference.export import to_arviz
 from zoo.inference.plan import Plan
 from zoo.models.base import SwitchingModel
@@ -50,13 +50,18 @@ class SampledVerbs(Verbs):
 
     def diagnose(self, *, parameters: bool = True) -> Diagnosis:
         """Judge the quantities that users read, and find the worst raw parameter."""
+        mixing = self._parameter_mixing if parameters else mixing_table({})
         return Diagnosis(
             reported=self._reported_mixing,
-            parameters=self._parameter_mixing if parameters else mixing_table({}),
+            parameters=mixing,
             chains=self.posterior.sizes["chain"],
             seconds=sum(self.seconds.values()),
             problems=self._problems,
-            notes=(*self._notes(), *(self._explosive_notes() if parameters else ())),
+            notes=(
+                *self._notes(),
+                *mode_notes(self.posterior, mixing),
+                *(self._explosive_notes() if parameters else ()),
+            ),
         )
 
     def to_arviz(self) -> Any:

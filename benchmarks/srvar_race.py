@@ -16,7 +16,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 import zoo
-from zoo.inference.diagnostics import rhat_and_ess
+from zoo.inference.mixing import rhat_and_ess
 from zoo.inference.workers import one_blas_thread
 
 _LAGS, _WARMUP = 4, 300

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from blackjax.base import SamplingAlgorithm
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jax.typing import ArrayLike
 
 from kernels.algorithm import bind
 from kernels.noise import normal
@@ -66,20 +67,28 @@ class GaussianRows(NamedTuple):
 
 
 def gaussian_rows(
-    errors: Array, weights: Array, prior_mean: Array, prior_precision: Array
+    errors: Array,
+    weights: Array,
+    prior_mean: Array,
+    prior_precision: Array,
+    free: ArrayLike | None = None,
 ) -> GaussianRows:
-    """The prior of row i is (prior_mean[i], prior_precision[i]); its entries at i are ignored."""
+    """The prior of row i is (prior_mean[i], prior_precision[i]); its entries at i are ignored.
+
+    `free` marks the entries that are drawn, by default all off the diagonal. The others are zero.
+    """
     size, transposed = errors.shape[1], errors.T
     identity = jnp.eye(size, dtype=errors.dtype)
+    marks = 1 - identity if free is None else jnp.asarray(free, errors.dtype)
 
-    def row(inputs: tuple[Array, Array, Array, Array]) -> GaussianRows:
-        own, own_weights, mean, precision = inputs
-        gram, free = (transposed * own_weights[None]) @ errors, 1 - own
-        lower = jnp.linalg.cholesky((gram + precision) * jnp.outer(free, free) + jnp.diag(own))
+    def row(inputs: tuple[Array, ...]) -> GaussianRows:
+        own, free, own_weights, mean, precision = inputs
+        gram = (transposed * own_weights[None]) @ errors
+        lower = jnp.linalg.cholesky((gram + precision) * jnp.outer(free, free) + jnp.diag(1 - free))
         root = solve_triangular(lower, jnp.diag(free), lower=True)
         return GaussianRows(own + root @ (precision @ (free * mean) - gram @ own) @ root, root)
 
-    return jax.lax.map(row, (identity, weights.T, prior_mean, prior_precision))
+    return jax.lax.map(row, (identity, marks, weights.T, prior_mean, prior_precision))
 
 
 class RowConditional(NamedTuple):

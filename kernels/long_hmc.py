@@ -82,6 +82,19 @@ class LongInfo(NamedTuple):
     acceptance_rate: Array
     is_accepted: Array
     squared_gradient: Point  # averaged along the way, which estimates the Hessian's diagonal
+    # The mean square of each part's kicks' second differences. In a harmonic system that is the
+    # part's share of the sum of (step * frequency)^6, so it says whose steps cause the error.
+    roughness: Point
+
+
+class _Turn(NamedTuple):
+    position: Point
+    momentum: Point
+    factors: Point  # of the brakes
+    squares: Point
+    forces: Point
+    changes: Point  # in the forces, since the turn before
+    roughness: Point
 
 
 def init(position: Point) -> LongState:
@@ -133,16 +146,26 @@ def build_kernel(watched: tuple[str, ...] = ()) -> Callable[..., tuple[LongState
                 position[part] += time * sizes[part] * own.solve_upper(single(momentum[part]))
             return position, after
 
-        def turn(index: Array, carry: Points) -> Points:
+        def turn(index: Array, last_turn: _Turn) -> _Turn:
             """The first does not drift, so that the gradient is compiled only once."""
-            position, momentum, factors, squares = carry
+            position, momentum, factors = last_turn[:3]
             drift = jnp.array(_DRIFTS)[jnp.minimum(index, last + 1 - index).clip(max=3)]
             kick = jnp.array(_KICKS)[jnp.minimum(index, last - index).clip(max=3)]
             position, factors = drifted(position, momentum, factors, drift)
             gradient = gradient_fn(single(position))
-            forces = {p: root(p, factors.get(p)).solve_lower(gradient[p]) for p in sizes}
-            momentum = {p: momentum[p] + kick * size * forces[p] for p, size in sizes.items()}
-            return position, momentum, factors, {p: squares[p] + gradient[p] ** 2 for p in watched}
+            forces = single({p: root(p, factors.get(p)).solve_lower(gradient[p]) for p in sizes})
+            changes = {p: forces[p] - last_turn.forces[p] for p in sizes}
+            bends = {p: jnp.sum((changes[p] - last_turn.changes[p]) ** 2) for p in sizes}
+            is_plain = (index >= 4) & (index <= last - 2)  # after two steps of the usual length
+            return _Turn(
+                position,
+                {p: momentum[p] + kick * size * forces[p] for p, size in sizes.items()},
+                factors,
+                {p: last_turn.squares[p] + gradient[p] ** 2 for p in watched},
+                forces,
+                changes,
+                {p: last_turn.roughness[p] + jnp.where(is_plain, bends[p], 0) for p in sizes},
+            )
 
         def energy(pair: Points) -> Array:
             return sum(jnp.sum(part**2) / 2 for part in pair[1].values()) - logdensity_fn(pair[0])
@@ -157,14 +180,21 @@ def build_kernel(watched: tuple[str, ...] = ()) -> Callable[..., tuple[LongState
             for key, part in zip(keys, sizes, strict=True)
         }
         shapes = {p: jax.eval_shape(brake.factors, single(start)) for p, brake in brakes.items()}
-        zeros = single(jax.tree.map(jnp.zeros_like, (shapes, {p: start[p] for p in watched})))
-        *end, _, squares = jax.lax.fori_loop(0, last + 1, turn, (start, momentum, *zeros))
-        ends = jax.tree.map(lambda *both: jnp.stack(both), (start, momentum), tuple(end))
+        totals = dict.fromkeys(start, jnp.zeros(())), {p: start[p] for p in watched}
+        factors, still, roughness, squares = single(
+            jax.tree.map(jnp.zeros_like, (shapes, start, *totals))
+        )
+        first = _Turn(start, momentum, factors, squares, still, still, roughness)
+        end = jax.lax.fori_loop(0, last + 1, turn, first)
+        ends = jax.tree.map(lambda *both: jnp.stack(both), first[:2], end[:2])
         gain = jnp.subtract(*jax.lax.map(energy, ends))
         turned_back = LongState(start, jax.tree.map(jnp.negative, momentum))
-        state, info = metropolis.accept(accept_key, gain, LongState(*end), turned_back)
-        means = {part: total / jnp.float32(last + 1) for part, total in squares.items()}
-        return state, LongInfo(*info, means)
+        state, info = metropolis.accept(accept_key, gain, LongState(*end[:2]), turned_back)
+        return state, LongInfo(
+            *info,
+            {part: total / jnp.float32(last + 1) for part, total in end.squares.items()},
+            {p: sizes[p] ** 2 * end.roughness[p] / jnp.maximum(num_steps - 1, 1) for p in sizes},
+        )
 
     return kernel
 

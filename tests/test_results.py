@@ -17,7 +17,7 @@ from statsmodels.tsa.api import VAR
 import zoo
 from zoo.analysis.responses import StructuralForm, propagate
 from zoo.data.transforms import Units
-from zoo.inference.diagnostics import Diagnosis, mixing_table, mode_notes, rhat_and_ess
+from zoo.inference.mixing import Diagnosis, mixing_table, mode_notes, rhat_and_ess
 from zoo.models.volatility_in_mean import definition
 
 pytestmark = pytest.mark.xdist_group("small fits")

@@ -20,6 +20,7 @@ from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVA
 from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.models.volatility_in_mean.factor_blocks import ParticleGibbs
+from zoo.models.volatility_in_mean.joint_blocks import JointTrajectory
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.priors.shrinkage import Horseshoe, Minnesota, NormalGamma
 from zoo.studies.exogeneity import exogeneity
@@ -40,6 +41,7 @@ __all__ = [
     "Fit",
     "Horseshoe",
     "InputError",
+    "JointTrajectory",
     "LikelihoodFit",
     "MarkovSwitchingSVAR",
     "Minnesota",

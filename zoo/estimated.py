@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import ConvergenceWarning, SamplingError, as_names, require_count, require_known
-from zoo.inference.diagnostics import element_labels
 from zoo.inference.likelihood import Likelihood, Optimum, SearchDiagnosis, Sites
+from zoo.inference.mixing import element_labels
 from zoo.inference.workers import map_tasks, progress_bar
 from zoo.storage.runs import Parts
 from zoo.verbs.base import Verbs

@@ -1,8 +1,9 @@
 """A Fit, and the ways to go on from one: more draws, or other priors."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from zoo.checkpoints import Checkpoint
 from zoo.errors import ConvergenceWarning, InputError, require_count
 from zoo.files import FilePath
+from zoo.inference import regions
 from zoo.inference.chains import Interrupted, Run
+from zoo.inference.course import Search
 from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
@@ -20,8 +23,10 @@ from zoo.jobs import Job, aligned, labelled
 from zoo.models.base import kept_sites
 from zoo.priors.sites import Prior
 from zoo.storage.fingerprints import fingerprint
-from zoo.storage.runs import Parts, Recipe, arrays_of, sampled_parts
+from zoo.storage.runs import Parts, Recipe, arrays_of, sampled_parts, with_other_modes
 from zoo.verbs import priors as prior_verbs
+from zoo.verbs.by_mode import of_first_mode, side_by_side
+from zoo.verbs.modes import differ, differences, origins
 from zoo.verbs.sampled import SampledVerbs
 
 if TYPE_CHECKING:
@@ -35,6 +40,27 @@ class Fit(SampledVerbs):
     schedule: Schedule | None = None
     recipe: Recipe = field(default_factory=Recipe)
     snapshot: Snapshot | None = None
+    search: Search | None = None  # for modes, which only a run of no given length makes
+    other_modes: tuple["Fit", ...] = ()  # this fit's own draws are those of the first
+    stopped: str | None = None  # how such a run was cut short
+
+    uncertainty = side_by_side(SampledVerbs.uncertainty)
+    volatility = side_by_side(SampledVerbs.volatility)
+    classification = side_by_side(SampledVerbs.classification)
+    regimes = side_by_side(SampledVerbs.regimes)
+    irf = side_by_side(SampledVerbs.irf)
+    fevd = of_first_mode(SampledVerbs.fevd)
+    decompose = of_first_mode(SampledVerbs.decompose)
+    forecast = of_first_mode(SampledVerbs.forecast)
+    shocks = of_first_mode(SampledVerbs.shocks)
+    residuals = of_first_mode(SampledVerbs.residuals)
+    outliers = of_first_mode(SampledVerbs.outliers)
+    transitions = of_first_mode(SampledVerbs.transitions)
+    relative_variances = of_first_mode(SampledVerbs.relative_variances)
+    identification = of_first_mode(SampledVerbs.identification)
+    predictive_check = of_first_mode(SampledVerbs.predictive_check)
+    summary = of_first_mode(SampledVerbs.summary)
+    to_arviz = of_first_mode(SampledVerbs.to_arviz)
 
     @classmethod
     def of(cls, job: Job, run: Run) -> "Fit":
@@ -50,7 +76,97 @@ class Fit(SampledVerbs):
             schedule=replace(job.schedule, draws=run.length),
             recipe=Recipe(job.sampler, job.hardware.precision),
             snapshot=run.snapshot,
+            search=job.search,
         )
+
+    def modes(self) -> list["Fit"]:
+        """Return a fit for each mode that was found, or this one alone if its chains agree.
+
+        After a run of given lengths, each has only the chains that happened to settle there.
+        """
+        return list(self._modes) or [self]
+
+    @cached_property
+    def _modes(self) -> tuple["Fit", ...]:
+        """Empty if there is one."""
+        if self.other_modes:
+            search = self.search and self.search._replace(unexamined=0, fleeting=0)
+            return replace(self, other_modes=(), search=search), *self.other_modes
+        if self.mixing.converged or self.mixing.reported.empty or self.pareto_k is not None:
+            return ()
+        some = self.posterior.isel(
+            draw=slice(None, None, max(self.posterior.sizes["draw"] // 250, 1))
+        )
+        groups = regions.grouped(self.model.features(some, self.data.frame))
+        modes = tuple(map(self._of_chains, groups)) if len(groups) > 1 else ()
+        are_apart = any(differ(modes[0].mixing.reported, m.mixing.reported) for m in modes[1:])
+        return modes if are_apart else ()
+
+    def _of_chains(self, chains: list[int]) -> "Fit":
+        posterior, stats = (
+            own.isel(chain=chains).assign_coords(chain=np.arange(len(chains)))
+            for own in (self.posterior, self.sample_stats)
+        )
+        return replace(
+            self,
+            posterior=posterior,
+            sample_stats=stats,
+            schedule=self.schedule and replace(self.schedule, chains=len(chains)),
+            snapshot=self.snapshot and self.snapshot.of_chains(chains),
+            search=None,
+        )
+
+    def _modes_in_words(self) -> str:
+        if not (modes := self._modes):
+            return ""
+        text = differences([mode.mixing.reported for mode in modes])
+        searches = [mode.search for mode in modes if mode.search is not None]
+        if self.other_modes:
+            return f"{text} {origins(searches, [mode.mixing.status for mode in modes])}"
+        return (
+            f"{text} More draws will not help, and results that pool these chains mean nothing. "
+            "fit.modes() parts them; with no warmup, draws or thin, zoo.fit converges in each mode."
+        )
+
+    def _unfinished(self) -> str:
+        if self.search is None or not self.search.unexamined:
+            return ""
+        return (
+            "The run was stopped before it had looked into every place that its starts led to, "
+            "so there may be other modes. Raise max_minutes."
+        )
+
+    def _in_every_mode(self, change: Callable[["Fit"], "Fit"], checkpoint: object = None) -> "Fit":
+        if checkpoint is not None:
+            raise InputError(
+                "This fit has several modes. Give a checkpoint of its own to each of fit.modes()."
+            )
+        first, *others = map(change, self._modes)
+        return replace(first, search=self.search, other_modes=tuple(others))
+
+    def stable(self) -> "Fit":
+        """Return the fit without its explosive draws: the posterior given that the VAR is stable.
+
+        Every chain is cut to the length of the one that has fewest left.
+        """
+        if self.other_modes:
+            return self._in_every_mode(Fit.stable)
+        is_stable = ~self.explosive().to_numpy()
+        if not (length := int(is_stable.sum(axis=1).min())):
+            raise InputError(
+                "Every draw of a chain is explosive, so none would be left. Difference any "
+                "trending series, or tighten the prior on the lag coefficients."
+            )
+        rows = np.array([np.flatnonzero(own)[:length] for own in is_stable])
+        chosen = np.arange(len(rows))[:, None], rows
+        posterior, stats = (
+            own.isel(draw=slice(length)).copy(
+                data={n: v[chosen] for n, v in arrays_of(own).items()}
+            )
+            for own in (self.posterior, self.sample_stats)
+        )
+        recipe = self.recipe._replace(is_stable=True)
+        return replace(self, posterior=posterior, sample_stats=stats, recipe=recipe)
 
     @property
     def priors(self) -> prior_verbs.Priors:
@@ -94,6 +210,11 @@ class Fit(SampledVerbs):
         require_count("draws", draws, 1)
         if self.pareto_k is not None:
             raise InputError("A preview has no chains of its own. Use refit.")
+        if self.recipe.is_stable:
+            raise InputError("Extend the fit that has all its draws, and then call stable().")
+        if self.other_modes:
+            options: dict[str, Any] = dict(sampler=sampler, devices=devices, progress=progress)
+            return self._in_every_mode(lambda mode: mode.extend(draws, **options), checkpoint)
         (schedule, snapshot), hardware = (
             self._last_state(),
             Hardware(self.recipe.precision, devices),
@@ -101,6 +222,7 @@ class Fit(SampledVerbs):
         schedule = replace(schedule, draws=schedule.draws + draws)
         sampler_used = sampler or self.recipe.sampler or self.plan
         job = Job.of(self.model, self.data, schedule, sampler_used, self._kept(), hardware)
+        job = replace(job, search=self.search)
         so_far = kept_sites(self.posterior, job.stored), arrays_of(self.sample_stats)
         return supervised(job, Run(*so_far, self.seconds, snapshot), progress, checkpoint)
 
@@ -123,11 +245,14 @@ class Fit(SampledVerbs):
         Arguments left out keep this fit's values. But unless a new block needs tuning, only the
         last 15% of that warm-up is run.
         """
-        (schedule, snapshot), hardware = (
-            self._last_state(),
-            Hardware(self.recipe.precision, devices),
+        given: dict[str, Any] = dict(
+            warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed
         )
-        given = dict(warmup=warmup, draws=draws, thin=thin, chains=chains, seed=seed)
+        if self.other_modes:
+            given |= dict(sampler=sampler, devices=devices, progress=progress)
+            return self._in_every_mode(lambda mode: mode.refit(priors, **given), checkpoint)
+        schedule, snapshot = self._last_state()
+        hardware = Hardware(self.recipe.precision, devices)
         schedule = replace(schedule, **{name: v for name, v in given.items() if v is not None})
         model = self.model.with_priors({} if priors is None else priors)
         job = Job.of(
@@ -138,14 +263,16 @@ class Fit(SampledVerbs):
         # NumPyro's NUTS counts its own warm-up, which is over.
         tuning = {} if job.sampler == "nuts" else snapshot.tuning
         first = last_stage(schedule.warmup) if warmup is None else 0
-        return supervised(
-            job, Run({}, {}, {}, Snapshot(first, snapshot.position, tuning)), progress, checkpoint
-        )
+        start = Run({}, {}, {}, Snapshot(first, snapshot.position, tuning))
+        result = supervised(replace(job, search=self.search), start, progress, checkpoint)
+        return result.stable() if self.recipe.is_stable else result
 
     def preview(self, priors: Mapping[str, Prior]) -> "Fit":
         """These draws, resampled towards other priors. It is refused if it would be unreliable."""
         if self.pareto_k is not None:
             raise InputError("This is a preview already. Start from the fit that it came from.")
+        if self.other_modes:
+            return self._in_every_mode(lambda mode: mode.preview(priors))
         model, shape = (
             self.model.with_priors(priors),
             (self.posterior.sizes[d] for d in ("chain", "draw")),
@@ -161,13 +288,20 @@ class Fit(SampledVerbs):
     def _notes(self) -> Iterable[str]:
         if self.pareto_k is not None:
             yield f"A preview: other priors' draws, reweighted (Pareto k {self.pareto_k:.2f})."
+        if self.recipe.is_stable:
+            yield "Explosive draws were left out, so results assume that the VAR is stable."
+        if self.search is not None and self.search.fleeting:
+            yield (
+                f"Chains also passed through {self.search.fleeting} other region(s), but soon "
+                "left. Those are in no result."
+            )
         yield from super()._notes()
 
     def _contents(self) -> Parts:
-        how = self.plan, self.seconds, self.schedule, self.recipe, self.snapshot
+        how = self.plan, self.seconds, self.schedule, self.recipe, self.snapshot, self.search
         parts = sampled_parts(self.posterior, self.sample_stats, *how)
         parts[2]["fingerprint"] = fingerprint(self.model, self.data.frame, self.snapshot)
-        return parts
+        return with_other_modes(parts, [mode._contents() for mode in self.other_modes])
 
 
 def sample(job: Job, earlier: Run | None = None) -> Fit:
@@ -193,7 +327,15 @@ def supervised(job: Job, earlier: Run | None, progress: bool, path: FilePath | N
         message = f"Stopped after {run.length} of {job.schedule.draws} draws. extend() goes on."
         warnings.warn(message, stacklevel=3)
     result = Fit.of(job, run)
+    warn_unless_sound(result, stacklevel=4)
+    return result
+
+
+def warn_unless_sound(result: Fit, stacklevel: int) -> None:
+    """Warn of chains that have not converged, and of extreme dates that may decide the results."""
     diagnosis = result.diagnose(parameters=False)
     if diagnosis.problems or not diagnosis.converged:
-        warnings.warn(f"{diagnosis.verdict} See fit.diagnose().", ConvergenceWarning, stacklevel=3)
-    return result
+        message = f"{diagnosis.verdict} See fit.diagnose()."
+        warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
+    for message in result.episodes():
+        warnings.warn(message, stacklevel=stacklevel)

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.data import exclusions
 from zoo.data.panel import Panel, as_panel
 from zoo.errors import InputError, as_names, require_known
 from zoo.inference.chains import Chains, Keeper, Run
+from zoo.inference.course import Search
 from zoo.inference.gaps import MISSING
 from zoo.inference.hardware import Hardware
 from zoo.inference.nuts import NUTS, NumPyroNUTS
@@ -27,6 +29,19 @@ from zoo.models.base import Model
 _SLOW_NUTS = 200  # values in one block
 
 
+def _check_what_remains(model: Model, panel: Panel) -> None:
+    dropped = exclusions.is_dropped(exclusions.is_excluded(panel.frame, model.exclude), model.lags)
+    remaining = panel.frame[~dropped].reset_index(drop=True)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the whole sample has given them
+            model.select(replace(panel, frame=remaining))
+    except InputError as error:
+        raise InputError(
+            f"Without the excluded dates and the {model.lags} after each span, the data cannot be "
+            f"used. {error}"
+        ) from error
+
+
 def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
     if not isinstance(model, Model):
         raise InputError(
@@ -34,7 +49,11 @@ def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
             f"not {type(model).__name__}."
         )
     panel = as_panel(data)
-    return replace(panel, frame=model.select(panel))
+    panel = replace(panel, frame=model.select(panel))
+    if not model.exclude:
+        return panel
+    _check_what_remains(model, panel)
+    return exclusions.restandardised(panel, model.exclude)
 
 
 def choose_plan(model: Model, target: Target, sampler: str | Plan, warmup: int) -> Plan:
@@ -96,6 +115,7 @@ class Job:
     keep: tuple[str, ...]
     sampler: str | None = None  # the plan's name, unless it is a user's own
     hardware: Hardware = field(default_factory=Hardware)
+    search: Search | None = None  # that of the fit which this job goes on from
 
     @classmethod
     def of(
@@ -122,14 +142,31 @@ class Job:
     def stored(self) -> tuple[str, ...]:
         return tuple(sorted({*self.keep, *self.model.alignment_sites(self.panel.frame)}))
 
+    def shapes(self) -> dict[str, jax.ShapeDtypeStruct]:
+        """Return the shape of each site in the plan."""
+        with jax.enable_x64(True):
+            shapes = self.target.shapes()
+        return {site: shapes[site] for site in self.plan.sites}
+
+    def with_warmup(self, warmup: int) -> "Job":
+        """Return the job with another warm-up, which NumPyro's NUTS holds in its plan."""
+        job = replace(self, schedule=replace(self.schedule, warmup=warmup))
+        if self.sampler != "nuts":
+            return job
+        with jax.enable_x64(True):
+            return replace(job, plan=choose_plan(self.model, self.target, "nuts", warmup))
+
+    def features(self, draws: Arrays) -> np.ndarray:
+        """Return the (chain, draw, feature) numbers by which modes are told apart."""
+        return self.model.features(labelled(self.model, self.panel, draws, {})[0], self.panel.frame)
+
     def announce_slow_blocks(self) -> None:
         if self.sampler is None or not getattr(self.model, "priors", None):
             return
         for block in self.plan.blocks:
             if not isinstance(block, NUTS):
                 continue
-            with jax.enable_x64(True):
-                shapes = self.target.shapes()
+            shapes = self.shapes()
             if (size := sum(prod(shapes[site].shape) for site in block.owns)) > _SLOW_NUTS:
                 warnings.warn(
                     f"Under these priors NUTS must sample {', '.join(block.owns)}, which is "

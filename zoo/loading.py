@@ -1,16 +1,20 @@
 """Opening a saved fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import pandas as pd
 
+from zoo.assembling import assembled, sampled_candidates
+from zoo.data.panel import Panel
 from zoo.errors import InputError, require_known
 from zoo.estimated import LikelihoodFit
 from zoo.files import FilePath
 from zoo.fitted import Fit
 from zoo.inference.blocks import Block
+from zoo.inference.chains import Run
+from zoo.inference.course import Search
 from zoo.inference.likelihood import Optimum
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
@@ -22,7 +26,7 @@ from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.priors.sites import Prior
-from zoo.storage import files, runs
+from zoo.storage import courses, files, runs
 from zoo.storage.encoding import unsaved_priors
 from zoo.storage.fingerprints import has_fingerprint
 
@@ -46,16 +50,13 @@ class _RecordedBlock(Block):
         raise InputError("A saved fit's plan is only a record. Build it again, and pass sampler=.")
 
 
-def _sampled(path: FilePath, model: Model, saved: files.Contents) -> Fit:
-    _, _, panel, posterior, groups, details = saved
-    if not (length := posterior.sizes["draw"]):
-        raise InputError(
-            f"{path} was saved during warm-up and has no draws yet. Resume it by repeating the "
-            "call or the command that began it."
-        )
-    if (keep := details.get("unaligned_keep")) is not None:
+def _one_mode(model: Model, panel: Panel, parts: runs.Parts) -> Fit:
+    posterior, groups, details = parts
+    length = posterior.sizes["draw"]
+    if length and (keep := details.get("unaligned_keep")) is not None:
         draws = aligned(model, panel, runs.arrays_of(posterior), keep)
         posterior, _ = labelled(model, panel, draws, {})
+    schedule = details["schedule"] and Schedule(**details["schedule"] | {"draws": max(length, 1)})
     return Fit(
         model=model,
         data=panel,
@@ -63,9 +64,35 @@ def _sampled(path: FilePath, model: Model, saved: files.Contents) -> Fit:
         posterior=posterior,
         sample_stats=groups["sample_stats"],
         seconds=details["seconds"],
-        schedule=details["schedule"] and Schedule(**details["schedule"] | {"draws": length}),
+        schedule=schedule,
         recipe=runs.Recipe(**details.get("recipe", {"sampler": "auto"})),
         snapshot=runs.snapshot_of(groups, details),
+        search=details.get("search") and Search(**details["search"]),
+    )
+
+
+def sampled_fit(path: FilePath, model: Model, saved: files.Contents) -> Fit:
+    """Build the fit that a file holds, finished or not."""
+    _, _, panel, posterior, groups, details = saved
+    first = _one_mode(model, panel, (posterior, groups, details))
+    if posterior.sizes["draw"]:
+        others = (_one_mode(model, panel, parts) for parts in runs.other_modes_of(groups, details))
+        return replace(first, other_modes=tuple(others))
+
+    def fit_of(schedule: Schedule, run: Run) -> Fit:
+        draws, stats = labelled(model, panel, run.draws, run.stats)
+        how = first.plan, run.seconds, schedule, first.recipe, run.snapshot, None
+        _, own_groups, own_details = runs.sampled_parts(draws, stats, *how)
+        own_details["unaligned_keep"] = details["unaligned_keep"]
+        return _one_mode(model, panel, (draws, own_groups, own_details))
+
+    if "course" in details:
+        course = courses.unpacked(details["course"], groups["course"])
+        if candidates := sampled_candidates(course):
+            return assembled(course, candidates, fit_of)
+    raise InputError(
+        f"{path} was saved during warm-up and has no draws yet. Resume it by repeating the "
+        "call or the command that began it."
     )
 
 
@@ -86,7 +113,7 @@ def load(path: FilePath, *, priors: Mapping[str, Prior] | None = None) -> Fit | 
                 "as they were, and then change them with refit."
             )
     if "plan" in details:
-        return _sampled(path, model, saved)
+        return sampled_fit(path, model, saved)
     search = details["optimum"] | {"starts": pd.DataFrame(details["starts"]).rename_axis("start")}
     optimum = Optimum(
         sites={site: draws[site].to_numpy()[0, 0] for site in details["sites"]}, **search

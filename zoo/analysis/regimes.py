@@ -21,13 +21,15 @@ class Regimes(Result):
 
     def to_frame(self, level: float = 0.7) -> pd.DataFrame:
         """The probability, and then its band, with a row for each date and regime."""
-        probability = self.probabilities.to_series().to_frame("probability")
+        probability = self._beside_others(
+            lambda own: own.probabilities.to_series().to_frame("probability")
+        )
         return probability.join(super().to_frame(level).drop(columns="estimate", errors="ignore"))
 
     def plot(self) -> "Figure":
         from zoo.report import plots
 
-        return plots.regimes(self.probabilities)
+        return plots.regimes(self.probabilities, [own.probabilities for own in self.other_modes])
 
 
 class Transitions(Result):

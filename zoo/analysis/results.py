@@ -1,9 +1,9 @@
 """Draws of something a user reads, as an array, a table or a plot."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -71,7 +71,30 @@ def choose(draws: xr.DataArray, dim: str, names: Sequence[str] | None) -> xr.Dat
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Exportable):
+class ByMode(Exportable):
+    """A result that may carry the same result in a posterior's other modes."""
+
+    other_modes: tuple[Any, ...] = field(default=(), kw_only=True)
+
+    def _by_mode(self) -> dict[str, Any]:
+        """Each mode's result, under its label for a legend. A lone one has no label."""
+        if not self.other_modes:
+            return {"": self}
+        return {f"mode {n}": own for n, own in enumerate((self, *self.other_modes), start=1)}
+
+    def _beside_others(self, table_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+        """The first mode's table, with further columns for each other mode."""
+        first, *others = self._by_mode().items()
+        tables = [table_of(own).add_suffix(f" ({label})") for label, own in others]
+        return pd.concat([table_of(first[1]), *tables], axis=1) if others else table_of(self)
+
+
+def _joined(*labels: object) -> str:
+    return ", ".join(str(label) for label in labels if label != "")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ByMode):
     """After maximum likelihood, `draws` holds any bootstrap replicates, or else the estimate."""
 
     draws: xr.DataArray
@@ -97,7 +120,9 @@ class Result(Exportable):
 
     def to_frame(self, level: float = 0.7) -> pd.DataFrame:
         """The columns lower, median, upper and any estimate, with a row for each element."""
-        return self.band(level).reset_coords(drop=True).to_dataframe(self.draws.dims[2:])
+        return self._beside_others(
+            lambda own: own.band(level).reset_coords(drop=True).to_dataframe(self.draws.dims[2:])
+        )
 
 
 class Paths(Result):
@@ -106,9 +131,12 @@ class Paths(Result):
     def plot(self, names: Sequence[str] | None = None, *, level: float = 0.7) -> "Figure":
         from zoo.report import plots  # matplotlib is slow to import
 
-        draws = choose(self.draws, str(self.draws.dims[-1]), names)
-        name = str(self.draws.name)
-        return plots.paths({name: self.band(level, draws)}, name.capitalize(), level)
+        dim, name = str(self.draws.dims[-1]), str(self.draws.name)
+        bands = {
+            mode or name: own.band(level, choose(own.draws, dim, names))
+            for mode, own in self._by_mode().items()
+        }
+        return plots.paths(bands, name.capitalize(), level)
 
 
 class Responses(Result):
@@ -124,6 +152,8 @@ class Responses(Result):
         """
         if not isinstance(other, Responses):
             raise InputError("The other responses must be a result of irf().")
+        if self.other_modes or other.other_modes:
+            raise InputError("A fit has several modes. Take the responses of one of fit.modes().")
         if self.draws.attrs["period"] != other.draws.attrs["period"]:
             raise InputError(
                 "The two fits' horizons are in different units. Use data of one frequency."
@@ -174,21 +204,24 @@ class Responses(Result):
         """
         from zoo.report import plots
 
-        draws = choose(self.draws, "variable", variables)
-        if "regime" in draws.dims and shock is None:
-            shock = draws.get_index("shock")[0]
-        band = self.band(level, choose(draws, "shock", None if shock is None else [shock]))
-        if "regime" in draws.dims:
-            regimes = band.get_index("regime")
-            bands = {f"regime {m}": band.sel(shock=shock, regime=m) for m in regimes}
-        else:
-            bands = {name: band.sel(shock=name) for name in band.get_index("shock")}
+        has_regimes = "regime" in self.draws.dims
+        if has_regimes and shock is None:
+            shock = self.draws.get_index("shock")[0]
+        bands = {}
+        for mode, own in self._by_mode().items():
+            draws = choose(own.draws, "variable", variables)
+            band = own.band(level, choose(draws, "shock", None if shock is None else [shock]))
+            if has_regimes:
+                for m in band.get_index("regime"):
+                    bands[_joined(f"regime {m}", mode)] = band.sel(shock=shock, regime=m)
+            else:
+                bands |= {_joined(s, mode): band.sel(shock=s) for s in band.get_index("shock")}
         subject = "Responses" if self.draws.name == "response" else "Difference in responses"
         return plots.responses(bands, shock, self.draws.attrs["period"], level, subject)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification(Exportable):
+class Classification(ByMode):
     """`draws` is (chain, draw, date, variable, factor): true where the variable is in the block."""
 
     draws: xr.DataArray
@@ -199,15 +232,18 @@ class Classification(Exportable):
 
     def to_frame(self) -> pd.DataFrame:
         """Posterior probabilities, with a row a date and variable, and a column a block."""
-        probabilities = self.draws.mean(["chain", "draw"])
-        return probabilities.to_series().unstack("factor", sort=False)
+        return self._beside_others(
+            lambda own: own.draws.mean(["chain", "draw"]).to_series().unstack("factor", sort=False)
+        )
 
     def plot(self, variables: Sequence[str] | None = None) -> "Figure":
         from zoo.report import plots
 
-        return plots.probabilities(
-            choose(self.draws, "variable", variables).mean(["chain", "draw"])
+        first, *others = (
+            choose(own.draws, "variable", variables).mean(["chain", "draw"])
+            for own in self._by_mode().values()
         )
+        return plots.probabilities(first, other_modes=others)
 
 
 class Outliers(Result):

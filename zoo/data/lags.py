@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 
 def lagged(series: Any, lags: int) -> Any:
     """Row t holds the `lags` rows before date `lags + t`, the most recent first.
@@ -10,3 +12,10 @@ def lagged(series: Any, lags: int) -> Any:
     """
     shifted = [series[lags - lag : len(series) - lag] for lag in range(1, lags + 1)]
     return series.__array_namespace__().concat(shifted, axis=1)
+
+
+def complete_rows(series: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lags and the outcomes of the dates on which neither holds a NaN."""
+    regressors, outcomes = lagged(series, lags), series[lags:]
+    is_complete = ~(np.isnan(regressors).any(axis=1) | np.isnan(outcomes).any(axis=1))
+    return regressors[is_complete], outcomes[is_complete]

@@ -22,12 +22,13 @@ class Gaps:
     lags: int = field(metadata={"static": True})
     rows: Array
     columns: Array
-    centre: Array  # of the prior of a gap among the first lags, which no equation explains
+    unexplained: Array  # by any equation: it is among the first lags, or on a dropped row
+    centre: Array  # of the prior of such a gap
     scale: Array
     probes: Array  # (probe, gap): sets of gaps so far apart that none shares a neighbour
 
     @classmethod
-    def of(cls, values: np.ndarray, lags: int) -> "Gaps | None":
+    def of(cls, values: np.ndarray, lags: int, is_dropped: np.ndarray) -> "Gaps | None":
         rows, columns = np.nonzero(np.isnan(values))
         if not len(rows):
             return None
@@ -37,12 +38,14 @@ class Gaps:
             probe = next((i for i, last in enumerate(latest) if row - last > 2 * lags), len(latest))
             latest[probe : probe + 1] = [int(row)]
             probes[probe, gap] = 1
-        centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-        arrays: Any = rows, columns, centre[columns], scale[columns], probes[: len(latest)]
+        kept = values[~is_dropped]
+        centre, scale = np.nanmean(kept, axis=0)[columns], np.nanstd(kept, axis=0)[columns]
+        unexplained = (rows < lags) | is_dropped[rows]
+        arrays: Any = rows, columns, unexplained, centre, scale, probes[: len(latest)]
         return cls(int(lags), *arrays)
 
     def prior(self) -> dist.Distribution:
-        return dist.Normal(self.centre, self.scale).mask(self.rows < self.lags).to_event(1)
+        return dist.Normal(self.centre, self.scale).mask(self.unexplained).to_event(1)
 
     def fill(self, data: Any, values: Array) -> Any:
         first = data.lagged[0].reshape(self.lags, -1)[::-1]

@@ -18,6 +18,11 @@ class Snapshot(NamedTuple):
     position: Arrays  # (chain, ...)
     tuning: Arrays  # (chain, ...), by block and field
 
+    def of_chains(self, chains: list[int]) -> "Snapshot":
+        """Return the states of these chains, which may repeat."""
+        position, tuning = jax.tree.map(lambda values: values[chains], self[1:])
+        return Snapshot(self.sweep, position, tuning)
+
 
 def named_tuning(plan: Plan, tuning: tuple[Any, ...]) -> list[dict[str, Any]]:
     """For each block. Two blocks of one name are told apart by their turn."""

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from zoo.inference.dropped_rows import UNOBSERVED
 from zoo.inference.gaps import MISSING
 from zoo.inference.plan import Plan
 from zoo.inference.target import Position, Target
@@ -56,7 +57,7 @@ def sweep(plan: Plan, target: Target, state: ChainState, warmup: Array) -> tuple
     for index, block in enumerate(plan.blocks):
         step = block.turn(keys[index], position, state.tuning[index], target, phase)
         position = position | step.updates
-        if step.updates.keys() & {MISSING, *target.hyperparameters}:
+        if step.updates.keys() & {MISSING, UNOBSERVED, *target.hyperparameters}:
             target = target.completed(position)
         tuning.append(step.tuning)
         own_stats = step.stats or {}

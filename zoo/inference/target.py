@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from numpyro.infer.util import log_density
 from kernels import conjugate
 from zoo.data.lags import lagged
 from zoo.errors import InputError
+from zoo.inference.dropped_rows import UNOBSERVED, DroppedRows
 from zoo.inference.gaps import MISSING, Gaps
 from zoo.priors.fixed import Fixed
 from zoo.priors.hierarchy import Hierarchy, at_shape
@@ -24,7 +26,7 @@ Position = dict[str, Array]
 
 # Sites that model functions sample by themselves.
 _RESERVED = {"series", MISSING, "factors", "idiosyncratic", "classification", "regime_index"}
-_RESERVED |= {"outlier_scale", "impact", "feedback"}
+_RESERVED |= {"outlier_scale", "impact", "feedback", UNOBSERVED}
 
 
 class Data(NamedTuple):
@@ -55,6 +57,7 @@ class Target:
     priors: dict[str, dist.Distribution]
     gaps: Gaps | None = None
     hierarchies: dict[str, Hierarchy] = field(default_factory=dict)
+    dropped: DroppedRows | None = None
     # While a plan is chosen: the sites whose priors only pass for Normal.
     stand_ins: tuple[str, ...] = field(default=(), metadata={"static": True})
 
@@ -66,6 +69,7 @@ class Target:
         data: Any,
         chosen: dict[str, Any],
         gaps: Gaps | None = None,
+        dropped: DroppedRows | None = None,
     ) -> "Target":
         """`priors` then holds a hierarchical prior as it is at some values of its own sites."""
         priors = {s: prior for s, prior in chosen.items() if not isinstance(prior, Hierarchy)}
@@ -76,7 +80,7 @@ class Target:
                     f"The prior of {site!r} samples {name!r}, which is already a site. Rename it."
                 )
             priors |= hierarchy.given(site, hierarchy.start)
-        return cls(function, spec, data, priors, gaps, hierarchies)
+        return cls(function, spec, data, priors, gaps, hierarchies, dropped)
 
     @property
     def hyperparameters(self) -> set[str]:
@@ -88,12 +92,19 @@ class Target:
 
     def model(self) -> None:
         drawn = {} if self.gaps is None else {MISSING: numpyro.sample(MISSING, self.gaps.prior())}
+        if self.dropped is not None:
+            drawn[UNOBSERVED] = numpyro.sample(UNOBSERVED, self.dropped.prior())
         priors = {s: prior for s, prior in self.priors.items() if s not in self.hyperparameters}
         priors |= {site: hierarchy.law() for site, hierarchy in self.hierarchies.items()}
         self.function(self.spec, self._filled(drawn), priors)
 
     def _filled(self, position: Position) -> Any:
-        return self.data if self.gaps is None else self.gaps.fill(self.data, position[MISSING])
+        data, dropped = self.data, self.dropped
+        if self.gaps is not None:
+            # The lags are rebuilt from the series, so drawn outcomes must first be taken out.
+            data = data if dropped is None else dropped.fill(data, dropped.placeholders)
+            data = self.gaps.fill(data, position[MISSING])
+        return data if dropped is None else dropped.fill(data, position[UNOBSERVED])
 
     def resolved(self, position: Mapping[str, Any]) -> "Target":
         """With each hierarchical prior as it is at the current hyperparameters."""
@@ -117,9 +128,13 @@ class Target:
         return Target(_priors_alone, None, None, {site: self.priors[site]}, None, own)
 
     def has_local_scales(self, sites: tuple[str, ...]) -> bool:
-        """Whether hyperparameters may set neighbouring values' variances far apart."""
+        """Whether each value of one of these sites may have a hyperparameter of its own."""
         own = [hierarchy for site, hierarchy in self.hierarchies.items() if site in sites]
-        return any(value.size > 1 for hierarchy in own for value in hierarchy.start.values())
+        return any(
+            value.size >= max(prod(hierarchy.shape), 2)
+            for hierarchy in own
+            for value in hierarchy.start.values()
+        )
 
     def log_density(self, position: Position) -> Array:
         inside = [jnp.all(prior.support(position[site])) for site, prior in self.priors.items()]
@@ -146,6 +161,8 @@ class Target:
         if (gaps := self.gaps) is not None:
             simulated = sites["series"][gaps.rows - gaps.lags, gaps.columns]
             sites[MISSING] = jnp.where(gaps.rows < gaps.lags, sites[MISSING], simulated)
+        if self.dropped is not None:
+            sites[UNOBSERVED] = sites["series"][self.dropped.rows]
         return sites
 
     def shapes(self) -> dict[str, jax.ShapeDtypeStruct]:

@@ -1,6 +1,8 @@
 """Independent tasks on this machine's threads or on a user's executor, with the same results."""
 
 import os
+import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,21 +30,43 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return _thread_pools().limit(limits=1)
 
 
-@contextmanager
-def progress_bar(
-    total: int | None, show: bool, activity: str = "Sampling"
-) -> Iterator[Callable[[int], None]]:
+def _bar(show: bool, *extra: Any) -> bars.Progress:
     columns = (
         bars.TextColumn("{task.description}"),
         bars.BarColumn(),
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
-        bars.TextColumn("left"),
-        bars.TimeRemainingColumn(),
     )
-    with bars.Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
+    return bars.Progress(*columns, *extra, console=Console(stderr=True), disable=not show)
+
+
+@contextmanager
+def progress_bar(
+    total: int | None, show: bool, activity: str = "Sampling"
+) -> Iterator[Callable[[int], None]]:
+    with _bar(show, bars.TextColumn("left"), bars.TimeRemainingColumn()) as bar:
         task = bar.add_task("Compiling", total=total)
         yield lambda sweeps: bar.update(task, advance=sweeps, description=activity)
+
+
+@contextmanager
+def status_bar(show: bool) -> Iterator[Callable[[str, float], None]]:
+    """Give a function that shows an activity and the share of it that is done, which may fall."""
+    with _bar(show) as bar:
+        task = bar.add_task("Compiling", total=1.0)
+        yield lambda activity, share: bar.update(task, completed=share, description=activity)
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[Callable[[], bool]]:
+    """Turn Ctrl-C into a flag, so that it cannot leave a run's state half changed."""
+    event = threading.Event()
+    is_main = threading.current_thread() is threading.main_thread()
+    with ExitStack() as stack:
+        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, lambda *_: event.set())
+            stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        yield event.is_set
 
 
 def _perform(function: Callable[[Task], Outcome], task: Task) -> Outcome:

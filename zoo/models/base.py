@@ -12,13 +12,17 @@ import xarray as xr
 
 from zoo.analysis import batches
 from zoo.analysis.dynamics import Dynamics
+from zoo.analysis.identification import identification
 from zoo.analysis.responses import ResponseBatch
+from zoo.data.exclusions import Spans
 from zoo.data.panel import Panel
 from zoo.errors import InputError, NotApplicable
 from zoo.inference.blocks import Block, Exact
 from zoo.inference.likelihood import Likelihood, Sites
 from zoo.inference.target import Target
 from zoo.priors.minnesota import residual_scales
+
+_MOST_FEATURES = 2000  # of one site
 
 
 class Labels(NamedTuple):
@@ -47,8 +51,13 @@ class Model(ABC):
     """The methods are the engine's interface, not the user's."""
 
     lags: int
+    exclude: Spans = ()
     uncertainty_sites: tuple[str, ...] = ()  # none if uncertainty is observed
     reported_sites: tuple[str, ...] = ()  # parameters that users read, and so the verdict judges
+
+    @property
+    def is_identified_by_variances(self) -> bool:
+        return False
 
     def arguments(self: Any) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -113,6 +122,28 @@ class Model(ABC):
     def relabelled(self, sites: Iterable[str]) -> list[str]:
         """Those of `sites` that `aligned` may change."""
         return []
+
+    def relabelled_starts(self, positions: Sites, frame: pd.DataFrame) -> Sites:
+        """Return the chains' positions under the labels that the priors favour, if any do."""
+        return positions
+
+    def features(self, draws: xr.Dataset, frame: pd.DataFrame) -> np.ndarray:
+        """Return (chain, draw, feature) numbers that tell modes apart, whatever the labels."""
+        shape = draws.sizes["chain"], draws.sizes["draw"]
+        columns = [np.empty((*shape, 0), np.float32)]
+        for site in sorted(map(str, draws)):
+            if draws[site].dtype.kind == "f":
+                values = draws[site].to_numpy().reshape(*shape, -1)
+                chosen = np.unique(np.linspace(0, values.shape[2] - 1, _MOST_FEATURES).astype(int))
+                columns.append(values[..., chosen].astype(np.float32))
+        return np.concatenate(columns, axis=2)
+
+    def weak_shocks(self, draws: xr.Dataset, frame: pd.DataFrame) -> list[tuple[str, str]]:
+        """List the pairs of shocks that only their variances tell apart, and that poorly."""
+        if not self.is_identified_by_variances:
+            return []
+        paths = self.log_variances(draws, frame)
+        return identification(paths, self.series_names(frame), draws).weak_pairs
 
     def uncertainty_paths(self, posterior: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
         """(chain, draw, date, factor)."""

@@ -13,7 +13,6 @@ import xarray as xr
 
 from kernels import gaussian
 from kernels.outliers import DTYPE
-from zoo.data.checks import filled
 from zoo.data.lags import lagged
 from zoo.data.panel import Panel
 from zoo.errors import require_flag
@@ -22,7 +21,8 @@ from zoo.inference.gaps import MISSING, Gaps
 from zoo.inference.likelihood import Sites
 from zoo.inference.target import Data, Position, Target
 from zoo.models import outliers
-from zoo.models.base import Labels, Model, kept
+from zoo.models.base import Labels, kept
+from zoo.models.excluded_dates import ExcludingModel
 from zoo.models.variances import Outliers
 from zoo.priors.sites import Parameter
 
@@ -49,13 +49,14 @@ _MISSING_VALUES = Exact(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class IrregularDataModel(Model):
+class IrregularDataModel(ExcludingModel):
     outliers: bool = False
     missing: bool = False
 
     def _check_flags(self) -> None:
         require_flag("outliers", self.outliers)
         require_flag("missing", self.missing)
+        self._check_exclude()
 
     @abstractmethod
     def _outlier_block(self) -> Block: ...
@@ -70,19 +71,22 @@ class IrregularDataModel(Model):
         priors: dict[str, dist.Distribution],
         frame: pd.DataFrame,
     ) -> Target:
-        series = filled(frame).to_numpy()
+        series = self._with_placeholders(frame)
         data = Data._make([lagged(series, self.lags), series[self.lags :]])
-        return Target.of(function, spec, data, priors, Gaps.of(frame.to_numpy(), self.lags))
+        gaps = Gaps.of(frame.to_numpy(), self.lags, self._is_dropped(frame))
+        return Target.of(function, spec, data, priors, gaps, self._dropped_rows(frame))
 
     def unsummed_blocks(self) -> list[Block]:
         return [self._outlier_block()] if self.outliers else []
 
     def _irregular_blocks(self, target: Target) -> list[Block]:
         blocks = [*self.unsummed_blocks(), *[outliers.PROBABILITIES] * bool(self.outliers)]
+        blocks += self._exclusion_blocks(target)
         return blocks if target.gaps is None else [_MISSING_VALUES, *blocks]
 
     def _irregular_start(self, frame: pd.DataFrame, shocks: int, rng: np.random.Generator) -> Sites:
-        start = {MISSING: filled(frame).to_numpy()[frame.isna().to_numpy()]}
+        start = {MISSING: self._with_placeholders(frame)[frame.isna().to_numpy()]}
+        start |= self._exclusion_start(frame)
         if self.outliers:
             start[outliers.SCALE] = np.ones((len(frame) - self.lags, shocks), DTYPE)
             start[outliers.PROBABILITY] = rng.uniform(0.002, 0.05, shocks)
@@ -90,6 +94,7 @@ class IrregularDataModel(Model):
 
     def _irregular_labels(self, labels: Labels, frame: pd.DataFrame) -> Labels:
         gaps = [f"{frame.columns[j]} at {frame.index[i]}" for i, j in np.argwhere(frame.isna())]
+        labels = self._exclusion_labels(labels, frame)
         return Labels(
             {**labels.dims, **outliers.DIMS, MISSING: ("gap",)}, {**labels.coords, "gap": gaps}
         )

@@ -15,7 +15,7 @@ from jax import Array
 from kernels import conjugate
 from zoo.analysis.dynamics import Dynamics, Variances
 from zoo.data.checks import checked_columns, filled
-from zoo.data.lags import lagged
+from zoo.data.lags import complete_rows
 from zoo.errors import InputError
 from zoo.inference.blocks import Block, Conditional, Exact, normal_needs
 from zoo.inference.likelihood import Sites
@@ -48,7 +48,7 @@ def coefficient_sites(coefficients: Array | np.ndarray) -> Sites:
 def parameters(series: np.ndarray, lags: int) -> dict[str, Parameter]:
     """A loose Minnesota prior, and an intercept that is diffuse whatever the series' means."""
     size, scales = series.shape[1], residual_scales(series, lags)
-    reach = np.sum(np.sqrt(np.mean(series**2, axis=0)) / scales)
+    reach = np.sum(np.sqrt(np.nanmean(series**2, axis=0)) / scales)
     slopes = minnesota(scales, is_persistent(series), lags, tightness=0.5)
     return {
         "intercept": Parameter((size,), dist.Normal(0.0, 10 * reach * scales)),
@@ -77,7 +77,7 @@ class LeastSquares(NamedTuple):
 
 
 def least_squares(series: np.ndarray, lags: int) -> LeastSquares:
-    regressors, outcomes = lagged(series, lags), series[lags:]
+    regressors, outcomes = complete_rows(series, lags)
     # Standardised, so that series in very different units do not look collinear.
     centre, scale, mean = regressors.mean(axis=0), regressors.std(axis=0), outcomes.mean(axis=0)
     regressors = (regressors - centre) / scale

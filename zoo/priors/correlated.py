@@ -1,5 +1,7 @@
 """A Gaussian prior under which a regressor's coefficients are correlated across equations."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +17,9 @@ class CorrelatedNormal(dist.Distribution):
     pytree_data_fields = ("loc", "scale", "root", "whitener")
 
     def __init__(self, loc: ArrayLike, scale: ArrayLike, correlation: ArrayLike) -> None:
-        self.loc, self.scale = np.broadcast_arrays(loc, scale)
+        # A hierarchical prior passes traced values, which NumPy cannot hold.
+        arrays: Any = jnp if isinstance(loc, Array) or isinstance(scale, Array) else np
+        self.loc, self.scale = arrays.broadcast_arrays(loc, scale)
         self.root = np.linalg.cholesky(np.asarray(correlation, float))
         self.whitener = np.linalg.inv(self.root)
         super().__init__(event_shape=self.loc.shape)

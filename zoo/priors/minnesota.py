@@ -1,18 +1,18 @@
-"""The Minnesota prior on a VAR's lag coefficients."""
+"""The Minnesota prior on a VAR's lag coefficients. Rows of NaN are excluded dates."""
 
 import numpy as np
 import numpyro.distributions as dist
 
-from zoo.data.lags import lagged
+from zoo.data.lags import complete_rows
 
 
 def own_residuals(series: np.ndarray, lags: int) -> np.ndarray:
     residuals = []
-    for column in (series - series.mean(axis=0)).T:
-        own = lagged(column[:, None], lags)
-        regressors = np.column_stack([own, np.full(len(own), column.std())])
-        fitted = regressors @ np.linalg.lstsq(regressors, column[lags:])[0]
-        residuals.append(column[lags:] - fitted)
+    for column in (series - np.nanmean(series, axis=0)).T:
+        own, outcome = complete_rows(column[:, None], lags)
+        regressors = np.column_stack([own, np.full(len(own), np.nanstd(column))])
+        fitted = regressors @ np.linalg.lstsq(regressors, outcome[:, 0])[0]
+        residuals.append(outcome[:, 0] - fitted)
     return np.column_stack(residuals)
 
 
@@ -27,8 +27,8 @@ def residual_correlation(series: np.ndarray, lags: int) -> np.ndarray:
 
 def is_persistent(series: np.ndarray) -> np.ndarray:
     """Which columns behave like levels: a first-order autocorrelation above 0.8."""
-    centred = series - series.mean(axis=0)
-    return (centred[1:] * centred[:-1]).sum(axis=0) > 0.8 * (centred**2).sum(axis=0)
+    centred = series - np.nanmean(series, axis=0)
+    return np.nansum(centred[1:] * centred[:-1], axis=0) > 0.8 * np.nansum(centred**2, axis=0)
 
 
 def minnesota(

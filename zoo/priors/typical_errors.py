@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from zoo.data.lags import lagged
+from zoo.data.lags import complete_rows
 from zoo.priors.minnesota import is_persistent, minnesota, own_residuals, residual_scales
 
 _DEGREES = 5.0
@@ -36,7 +36,7 @@ def _remembered(values: bytes, width: int, lags: int) -> np.ndarray:
         scatter, weights = _student_fit(errors)
         regressors, outcomes = (
             table - np.average(table, axis=0, weights=weights)
-            for table in (lagged(series, lags), series[lags:])
+            for table in complete_rows(series, lags)
         )
         weighted = regressors.T * weights
         gram, errors = weighted @ regressors, outcomes - regressors @ means.T

@@ -1,8 +1,10 @@
 """What the figures share: panels, axes, legends and bands."""
 
 import math
+from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -62,7 +64,18 @@ def add_legend(figure: Figure) -> None:
         figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
 
 
+def _mark_excluded(panels: list[Axes], dates: xr.DataArray) -> None:
+    marks = dates["excluded"].to_numpy()
+    # Each date's mark reaches to the next date, so that a single one can be seen.
+    spans = marks | np.append(False, marks[:-1])
+    for axes in panels:
+        style: dict[str, Any] = dict(color="C3", alpha=0.25, linewidth=0, label="excluded")
+        axes.fill_between(dates, 0, 1, where=spans, transform=axes.get_xaxis_transform(), **style)
+
+
 def date_axes(panels: list[Axes], dates: xr.DataArray) -> None:
+    if "excluded" in dates.coords and dates["excluded"].any():
+        _mark_excluded(panels, dates)
     for axes in panels:
         if dates.dtype.kind == "M":
             locator = AutoDateLocator(minticks=3, maxticks=12 if len(panels) <= 3 else 6)

@@ -30,6 +30,7 @@ class Section(NamedTuple):
     table: pd.DataFrame | None = None
     text: str = ""  # shown as typed
     pictures: tuple[Picture, ...] = ()
+    columns: int = 1  # of pictures, side by side
 
 
 def _cell(value: object) -> str:

@@ -3,6 +3,8 @@
 A band is a Dataset of lower, median and upper, or of an estimate, or of all four.
 """
 
+from collections.abc import Sequence
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -62,7 +64,9 @@ def paths(
     return figure
 
 
-def probabilities(values: xr.DataArray, caveat: str = "") -> Figure:
+def probabilities(
+    values: xr.DataArray, caveat: str = "", other_modes: Sequence[xr.DataArray] = ()
+) -> Figure:
     """A panel for each variable of (date, variable, factor) probabilities."""
     names, blocks = (list(values.get_index(dim)) for dim in values.dims[1:])
     shown = blocks[:1] if len(blocks) == 2 else blocks
@@ -70,8 +74,10 @@ def probabilities(values: xr.DataArray, caveat: str = "") -> Figure:
     figure, panels = new_panels(names, f"Posterior probability of {subject} block{caveat}")
     for variable, axes in enumerate(panels):
         axes.axhline(0.5, color="0.4", linewidth=0.6)
-        for block, name in enumerate(shown):
-            axes.plot(values["date"], values[:, variable, block], linewidth=1.1, label=plain(name))
+        for mode, own in enumerate((values, *other_modes), start=1):
+            for block, name in enumerate(shown):
+                label = f"{plain(name)}, mode {mode}" if other_modes else plain(name)
+                axes.plot(own["date"], own[:, variable, block], linewidth=1.1, label=label)
     date_axes(panels, values["date"])
     add_legend(figure)
     return on_unit_interval(figure)
@@ -124,14 +130,18 @@ def on_unit_interval(figure: Figure) -> Figure:
     return figure
 
 
-def regimes(values: xr.DataArray) -> Figure:
+def regimes(values: xr.DataArray, other_modes: Sequence[xr.DataArray] = ()) -> Figure:
     """A panel for each regime of (date, regime) probabilities."""
     names: list[object] = [f"Regime {regime}" for regime in values.get_index("regime")]
     figure, panels = new_panels(names, "Smoothed probability of each regime")
-    for column, axes in zip(values.to_numpy().T, panels, strict=True):
-        axes.fill_between(values["date"], column, alpha=0.3, linewidth=0)
-        axes.plot(values["date"], column, linewidth=1.1)
+    for mode, own in enumerate((values, *other_modes), start=1):
+        for column, axes in zip(own.to_numpy().T, panels, strict=True):
+            axes.fill_between(own["date"], column, alpha=0.3, linewidth=0)
+            axes.plot(
+                own["date"], column, linewidth=1.1, label=f"mode {mode}" if other_modes else ""
+            )
     date_axes(panels, values["date"])
+    add_legend(figure)
     return on_unit_interval(figure)
 
 

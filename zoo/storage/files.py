@@ -26,7 +26,8 @@ from zoo.storage.encoding import (
     encode_index,
 )
 
-FORMAT = 2
+FORMAT = 3
+_UNREADABLE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError
 _TABLES = ("frame", "levels")
 
 
@@ -96,7 +97,7 @@ def write(path: FilePath, contents: Contents) -> None:
 
 
 def _decoded(datasets: dict[str, xr.Dataset]) -> Contents:
-    """Format 2 only added to format 1."""
+    """Each format only added to the one before."""
     header, values = json.loads(datasets["/"].attrs["zoo_header"]), datasets.pop("/data")
     tables = {
         name: pd.DataFrame(values[name].to_numpy(), *map(decode_index, axes))
@@ -125,15 +126,24 @@ def read(path: FilePath) -> Contents:
             datasets = {name: stack.enter_context(group).load() for name, group in groups.items()}
         attributes = datasets["/"].attrs
         found = attributes["zoo_format"]
-        if found == FORMAT and attributes["zoo_checksum"] != _checksum(
+        if 2 <= found <= FORMAT and attributes["zoo_checksum"] != _checksum(
             attributes["zoo_header"], datasets
         ):
             raise ValueError("the checksum differs")
         if found <= FORMAT:
             return _decoded(datasets)
-    except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
+    except _UNREADABLE as error:
         raise InputError(
             f"{path} is not a whole saved fit: it is damaged, or fit.save did not write it. "
             "Copy it again from where it was made, or choose another path."
         ) from error
     raise InputError(f"{path} is in format {found}, from a later release. Upgrade uncertainty-zoo.")
+
+
+def details_of(path: FilePath) -> dict[str, Any]:
+    """Return a file's details without reading its draws; none if it is absent or unreadable."""
+    try:
+        with xr.open_dataset(Path(path).expanduser(), engine="h5netcdf", phony_dims="sort") as root:
+            return dict(decode(json.loads(root.attrs["zoo_header"])["details"]))
+    except _UNREADABLE:
+        return {}

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from zoo.inference.course import Search
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
 from zoo.inference.snapshots import Arrays, Snapshot
@@ -18,6 +19,7 @@ class Recipe(NamedTuple):
     sampler: str | None = None  # None for a user's own plan
     precision: str = "float64"
     pareto_k: float | None = None  # only a preview has one
+    is_stable: bool = False  # explosive draws were left out
 
 
 def _unlabelled(arrays: Arrays) -> xr.Dataset:
@@ -41,6 +43,7 @@ def sampled_parts(
     schedule: Schedule | None,
     recipe: Recipe,
     snapshot: Snapshot | None,
+    search: Search | None,
 ) -> Parts:
     groups = {"sample_stats": sample_stats}
     details = {
@@ -48,6 +51,7 @@ def sampled_parts(
         "seconds": seconds,
         "schedule": schedule and asdict(schedule),
         "recipe": recipe._asdict(),
+        "search": search and search._asdict(),
     }
     if snapshot is not None:
         # Numbered, since a block's name may hold what NetCDF's names cannot.
@@ -62,3 +66,22 @@ def snapshot_of(groups: dict[str, xr.Dataset], details: dict[str, Any]) -> Snaps
         return None
     tuning = {n: groups["tuning"][f"field{i}"].to_numpy() for i, n in enumerate(state["tuning"])}
     return Snapshot(state["sweep"], arrays_of(groups["position"]), tuning)
+
+
+def with_other_modes(first: Parts, others: list[Parts]) -> Parts:
+    """Add each further mode's draws and groups, under names that start with its number."""
+    posterior, groups, details = first
+    for number, (draws, own_groups, _) in enumerate(others, start=2):
+        groups = groups | {f"mode{number}": draws}
+        groups |= {f"mode{number}_{name}": group for name, group in own_groups.items()}
+    return posterior, groups, details | {"other_modes": [parts[2] for parts in others]}
+
+
+def other_modes_of(groups: dict[str, xr.Dataset], details: dict[str, Any]) -> list[Parts]:
+    """Undo `with_other_modes`."""
+    modes = []
+    for number, own_details in enumerate(details.get("other_modes", []), start=2):
+        prefix = f"mode{number}_"
+        own = {n.removeprefix(prefix): g for n, g in groups.items() if n.startswith(prefix)}
+        modes.append((groups[f"mode{number}"], own, own_details))
+    return modes

@@ -13,8 +13,8 @@ from zoo.analysis.simulation import simulations
 from zoo.data.panel import Panel
 from zoo.errors import InputError, SamplingError, as_names, require_count, require_known
 from zoo.fitted import sample
-from zoo.inference.diagnostics import element_labels
 from zoo.inference.likelihood import Sites
+from zoo.inference.mixing import element_labels
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
 from zoo.inference.target import Target

@@ -14,8 +14,8 @@ from zoo.errors import InputError, SamplingError
 from zoo.fitted import Fit
 from zoo.inference import programs, sweep
 from zoo.inference.blocks import Block, Step
-from zoo.inference.diagnostics import rhat_and_ess
 from zoo.inference.hardware import Hardware
+from zoo.inference.mixing import rhat_and_ess
 from zoo.inference.plan import Plan
 from zoo.inference.prior_blocks import HeldFixed
 from zoo.inference.schedule import Schedule

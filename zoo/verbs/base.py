@@ -12,6 +12,7 @@ import xarray as xr
 
 from zoo.analysis.checks import PredictiveCheck, simulated_statistics
 from zoo.analysis.results import report_overflow
+from zoo.data.exclusions import is_excluded
 from zoo.errors import require_count
 from zoo.files import FilePath
 from zoo.models.base import Model, kept_sites
@@ -29,12 +30,15 @@ def predictive_check(
     require_count("seed", seed, 0)
     with jax.enable_x64(True):
         target, dims, given = model.target(frame), model.labels(frame).dims, {}
-        undated = [s for s in target.latent_sites() if not {"date", "gap"} & {*dims.get(s, ())}]
+        dated = {"date", "gap", "dropped_date"}
+        undated = [s for s in target.latent_sites() if not dated & {*dims.get(s, ())}]
     if draws is not None:
         total = draws.sizes["chain"] * draws.sizes["draw"]
         chosen = np.divmod(np.arange(count) * total // count, draws.sizes["draw"])
         given = {site: v[chosen] for site, v in kept_sites(draws, undated).items()}
-    series = frame[model.series_names(frame)].iloc[model.lags :]
+    series = frame[model.series_names(frame)].copy()
+    series.loc[is_excluded(frame, model.exclude)] = np.nan
+    series = series.iloc[model.lags :]
     statistics, observed = simulated_statistics(target, series, given, count, seed)
     statistics = statistics.rename("prior " * (draws is None) + "predictive check")
     report_overflow(statistics, "Tighter priors on the coefficients would rule that out.")
@@ -55,13 +59,17 @@ class Verbs(StructuralVerbs):
 
     def save(self, path: FilePath) -> None:
         """Write a NetCDF file that `zoo.load` opens. If that fails, an earlier file stays whole."""
-        files.write(path, files.Contents.of(self.model, self.data, *self._contents()))
+        files.write(path, self.contents())
         if sites := unsaved_priors(self.model):
             warnings.warn(
                 f"The priors of {sites} are code, which is not saved. To extend or refit, give "
                 "them again: zoo.load(path, priors=...).",
                 stacklevel=2,
             )
+
+    def contents(self) -> files.Contents:
+        """Return all that a saved file holds."""
+        return files.Contents.of(self.model, self.data, *self._contents())
 
     @abstractmethod
     def _contents(self) -> Parts:
@@ -73,4 +81,7 @@ class Verbs(StructuralVerbs):
         count, total = int(self._explosive.sum()), self._explosive.size
         if count:
             subject = f"{count} of {total} draws are" if total > 1 else "The estimate is"
-            yield f"{subject} explosive, with a root outside the unit circle. Results keep them."
+            way = ", and stable() does not" if hasattr(self, "stable") else ""
+            yield (
+                f"{subject} explosive, with a root outside the unit circle. Results keep them{way}."
+            )

@@ -15,6 +15,8 @@ from zoo.analysis.regimes import Regimes, RelativeVariances, Transitions
 from zoo.analysis.responses import impulse_responses
 from zoo.analysis.results import Classification, Outliers, Paths, Responses, Result, report_overflow
 from zoo.analysis.stability import is_explosive
+from zoo.data.dates import date_labels
+from zoo.data.exclusions import is_excluded
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
 from zoo.errors import NotApplicable, as_names, require_count
@@ -50,10 +52,18 @@ class DirectVerbs(ABC):
         name: str,
         compute: Callable[[xr.Dataset, pd.DataFrame], xr.DataArray],
     ) -> Kind:
-        draws = compute(self._draws, self.data.frame).rename(name)
+        draws = self._marked(compute(self._draws, self.data.frame).rename(name))
         return kind(
             draws, estimate=self._estimate(draws, lambda point: compute(point, self.data.frame))
         )
+
+    def _marked(self, draws: xr.DataArray) -> xr.DataArray:
+        """Add the coordinate "excluded" to any dates, which plots then shade."""
+        if not (self.model.exclude and "date" in draws.dims):
+            return draws
+        frame = self.data.frame
+        dates = date_labels(frame.index[is_excluded(frame, self.model.exclude)])
+        return draws.assign_coords(excluded=("date", draws.get_index("date").isin(dates)))
 
     def _estimate(
         self, draws: xr.DataArray, compute: Callable[[xr.Dataset], xr.DataArray]
@@ -80,11 +90,13 @@ class DirectVerbs(ABC):
 
     def outliers(self) -> Outliers:
         """What each shock's standard deviation is multiplied by on each date."""
-        return Outliers(self.model.outlier_scales(self._draws).rename("outlier scale"))
+        scales = self.model.outlier_scales(self._draws)
+        return Outliers(self._marked(scales.rename("outlier scale")))
 
     def classification(self) -> Classification:
         """The block of each unclassified variable on each date."""
-        return Classification(self.model.classification(self._draws).rename("classification"))
+        in_block = self.model.classification(self._draws)
+        return Classification(self._marked(in_block.rename("classification")))
 
     def regimes(self) -> Regimes:
         """Each regime's probability on each date, given all the data."""

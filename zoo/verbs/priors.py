@@ -12,7 +12,7 @@ from numpyro import handlers
 
 from zoo.errors import InputError, as_names, require_known
 from zoo.inference import importance, sweep
-from zoo.inference.diagnostics import element_labels
+from zoo.inference.mixing import element_labels
 from zoo.inference.target import Position, Target
 from zoo.models.base import Model, kept, kept_sites
 from zoo.priors.shrinkage import ReadyPrior

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -99,25 +100,38 @@ def _figures(
     }
 
 
+def _of_mode(number: int, figure: Figure) -> Figure:
+    figure.suptitle(f"Mode {number}. {figure.get_suptitle()}")
+    return figure
+
+
 def _results(fit: Any, recessions: bool) -> Iterator[Section]:
     """A result that the fit cannot give keeps its heading, with the reason."""
-    for title, draw in _figures(
-        fit, plots.shade_us_recessions if recessions else lambda f: f
-    ).items():
+    dated = plots.shade_us_recessions if recessions else lambda figure: figure
+    modes = fit.modes() if hasattr(fit, "modes") else [fit]
+    by_mode = [_figures(mode, dated) for mode in modes]
+    for title, draw in by_mode[0].items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
             try:
-                pictures = tuple(map(Picture.of, draw()))
+                if len(modes) == 1:
+                    pictures = tuple(map(Picture.of, draw()))
+                else:
+                    columns = [
+                        [Picture.of(_of_mode(number, figure)) for figure in own[title]()]
+                        for number, own in enumerate(by_mode, start=1)
+                    ]
+                    pictures = tuple(chain.from_iterable(zip(*columns, strict=True)))
             except NotApplicable:
                 continue
             except InputError as error:
                 yield Section(title, f"Not available. {error}")
                 continue
         notes = dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning)
-        if len(pictures) == _MOST_SHOCKS:
+        if len(pictures) == _MOST_SHOCKS * len(modes):
             notes[f"At most the first {_MOST_SHOCKS} shocks are shown."] = None
         if pictures:
-            yield Section(title, " ".join(notes), pictures=pictures)
+            yield Section(title, " ".join(notes), pictures=pictures, columns=len(modes))
 
 
 def write_report(fit: Any, path: FilePath, recessions: bool | None) -> None:

@@ -1,7 +1,8 @@
 """A sample from a posterior, and whether it can be trusted."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,16 @@ import xarray as xr
 
 from zoo.analysis.batches import OVERFLOW
 from zoo.data.frequencies import FREQUENCIES
-from zoo.errors import as_names, require_known
-from zoo.inference.diagnostics import Diagnosis, mixing_table, mode_notes
+from zoo.errors import InputError, as_names, require_known
 from zoo.inference.export import to_arviz
+from zoo.inference.mixing import mixing_table, mode_notes
 from zoo.inference.plan import Plan
+from zoo.inference.verdict import Diagnosis
 from zoo.models.base import SwitchingModel
+from zoo.verbs import causes
 from zoo.verbs.base import Verbs
+
+_ENOUGH_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,21 +53,61 @@ class SampledVerbs(Verbs):
             {site: self.posterior[site] for site in sites}, moments=True, constants=True
         )
 
-    def diagnose(self, *, parameters: bool = True) -> Diagnosis:
-        """Judge the quantities that users read, and find the worst raw parameter."""
-        mixing = self._parameter_mixing if parameters else mixing_table({})
+    @cached_property
+    def mixing(self) -> Diagnosis:
+        """The verdict on these chains' reported quantities, with no causes or notes."""
         return Diagnosis(
-            reported=self._reported_mixing,
-            parameters=mixing,
+            reported=mixing_table(self._reported(), moments=True, edges=True),
+            parameters=mixing_table({}),
             chains=self.posterior.sizes["chain"],
             seconds=sum(self.seconds.values()),
+        )
+
+    def diagnose(self, *, parameters: bool = True) -> Diagnosis:
+        """Judge each kind of quantity that users read, and find the worst raw parameter."""
+        table = self._parameter_mixing if parameters else mixing_table({})
+        modes = self._modes_in_words()
+        return replace(
+            self.mixing,
+            parameters=table,
+            modes=modes,
+            unfinished=self._unfinished(),
+            causes=() if self.mixing.converged else self._causes,
             problems=self._problems,
             notes=(
+                *self.episodes(),
                 *self._notes(),
-                *mode_notes(self.posterior, mixing),
+                *(() if modes else mode_notes(self.posterior, table)),
                 *(self._explosive_notes() if parameters else ()),
             ),
         )
+
+    def _modes_in_words(self) -> str:
+        return ""
+
+    def _unfinished(self) -> str:
+        return ""
+
+    def episodes(self) -> list[str]:
+        """Name any run of extreme dates that the model has no way to treat apart."""
+        if getattr(self.model, "outliers", False):
+            return []
+        series = self.data.frame[self.model.series_names(self.data.frame)]
+        return list(causes.untreated_episode(series, self.model.exclude))
+
+    @cached_property
+    def _causes(self) -> tuple[str, ...]:
+        model, frame = self.model, self.data.frame
+        series = frame[model.series_names(frame)]
+        found = list(causes.bad_scales(series))
+        if "idiosyncratic" in self.plan.sites:
+            found += causes.collapsing_variances(series, model.exclude)
+        # In a short run every fit looks weakly identified.
+        if self.posterior.sizes["draw"] >= _ENOUGH_DRAWS:
+            some = self.posterior.isel(draw=slice(None, None, self.posterior.sizes["draw"] // 100))
+            with suppress(InputError):  # keep= may have left out the variances
+                found += causes.weak_identification(model.weak_shocks(some, frame))
+        return tuple(found)
 
     def to_arviz(self) -> Any:
         """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
@@ -75,7 +120,7 @@ class SampledVerbs(Verbs):
     def _regime_probabilities(self) -> xr.DataArray | None:
         model, frame = self.model, self.data.frame
         is_known = isinstance(model, SwitchingModel) and self._has(model.regime_sites(frame))
-        return self.regimes().draws if is_known else None
+        return self._switching.regime_probabilities(self.posterior, frame) if is_known else None
 
     @property
     def _problems(self) -> tuple[str, ...]:
@@ -86,7 +131,9 @@ class SampledVerbs(Verbs):
     def _reported(self) -> dict[str, xr.DataArray]:
         quantities = {}
         if self.model.uncertainty_sites and self._has(self.model.uncertainty_sites):
-            quantities["uncertainty"] = self.uncertainty().draws
+            quantities["uncertainty"] = self.model.uncertainty_paths(
+                self.posterior, self.data.frame
+            )
         if self._has(self.model.response_sites(self.data.frame)):
             horizons = list(FREQUENCIES[self.data.period].judged_horizons)
             responses = self._responses(self.posterior, horizons[-1]).sel(horizon=horizons)
@@ -94,15 +141,13 @@ class SampledVerbs(Verbs):
             quantities["response"] = responses.fillna(OVERFLOW)
         if "classification" in self.posterior:
             # The last block's probability follows from the others.
-            quantities["classification"] = self.classification().draws.isel(factor=slice(-1))
+            quantities["classification"] = self.model.classification(self.posterior).isel(
+                factor=slice(-1)
+            )
         if self._regime_probabilities is not None:
             quantities["regime"] = self._regime_probabilities.isel(regime=slice(-1))
         quantities |= {s: self.posterior[s] for s in self.model.reported_sites if self._has((s,))}
         return quantities
-
-    @cached_property
-    def _reported_mixing(self) -> pd.DataFrame:
-        return mixing_table(self._reported(), moments=True)
 
     @cached_property
     def _parameter_mixing(self) -> pd.DataFrame:

@@ -123,7 +123,7 @@ class StructuralVerbs(DirectVerbs):
 
         def computed(draws: xr.Dataset, dtype: type = float) -> xr.DataArray:
             values = batches.map_draws(draws, parts, dtype=dtype)
-            return batches.labelled(values, draws, coords).rename(name)
+            return self._marked(batches.labelled(values, draws, coords).rename(name))
 
         def compact() -> xr.DataArray:
             report_overflow(draws := computed(self._draws, np.float32))
@@ -133,9 +133,8 @@ class StructuralVerbs(DirectVerbs):
         observed = xr.DataArray(
             table.to_numpy(), {"date": labels, "variable": first.variables}, ("date", "variable")
         )
-        result = Decomposition(
-            batches.on_demand(self._draws, parts, coords).rename(name), observed, compact=compact
-        )
+        lazy = self._marked(batches.on_demand(self._draws, parts, coords).rename(name))
+        result = Decomposition(lazy, observed, compact=compact)
         if result.draws.nbytes <= _LARGEST_ARRAY:
             result = Decomposition(computed(self._draws), observed)
         return self._judged(replace(result, estimate=self._estimate(result.draws, computed)))

@@ -12,6 +12,7 @@ from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import ResponseBatch
 from zoo.data.checks import checked_columns, filled
 from zoo.data.dates import date_labels
+from zoo.data.exclusions import is_excluded
 from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_count, require_flag
 from zoo.inference.blocks import Block
@@ -50,6 +51,7 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
         intercept: Whether each equation has one.
         outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
         missing: Whether gaps in the data are drawn within the sampler, or are an error.
+        exclude: Dates, or (first, last) pairs, that inform no parameter as outcomes or as lags.
         priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
@@ -119,7 +121,7 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
     def target(self, frame: pd.DataFrame) -> Target:
         spec = self._spec(frame)
         table = priors.parameters(spec) | self._outlier_parameters(frame, spec.variables)
-        chosen = choose_priors(table, self.priors, filled(frame).to_numpy())
+        chosen = choose_priors(table, self.priors, self._informative(frame))
         if spec.scaled_feedback:
             del chosen["feedback"]
         return self._target(definition.model, spec, chosen, frame)
@@ -138,7 +140,7 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
     def dispersed_start(
         self, frame: pd.DataFrame, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        start = priors.dispersed_start(self._spec(frame), filled(frame).to_numpy(), rng)
+        start = priors.dispersed_start(self._spec(frame), self._informative(frame), rng)
         return start | self._irregular_start(frame, frame.shape[1] - 1, rng)
 
     def labels(self, frame: pd.DataFrame) -> Labels:
@@ -178,7 +180,8 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
         order: tuple[str, ...] | None,
     ) -> ResponseBatch:
         _refuse_order(order)
-        return structure.generalised_responses(self._spec(frame), posterior, frame, horizon)
+        usual = frame[~is_excluded(frame, self.exclude)]
+        return structure.generalised_responses(self._spec(frame), posterior, usual, horizon)
 
     def lag_matrices(self, batch: xr.Dataset) -> np.ndarray:
         return structure.reduced_form(

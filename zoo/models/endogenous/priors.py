@@ -3,7 +3,7 @@
 import numpy as np
 import numpyro.distributions as dist
 
-from zoo.data.lags import lagged
+from zoo.data.lags import complete_rows
 from zoo.models.ar1_volatility import wander
 from zoo.models.endogenous.definition import Spec
 from zoo.priors.sites import Parameter
@@ -43,9 +43,10 @@ def dispersed_start(
 ) -> dict[str, np.ndarray]:
     """Least squares, moved to a random point of the ridge, with random volatility paths."""
     size, dates = spec.variables, len(series) - spec.lags
-    regressors = np.column_stack([lagged(series, spec.lags), np.full(dates, float(spec.intercept))])
-    reduced = np.linalg.lstsq(regressors, series[spec.lags :])[0].T
-    covariance = np.cov((series[spec.lags :] - regressors @ reduced.T).T)
+    lags, outcomes = complete_rows(series, spec.lags)
+    regressors = np.column_stack([lags, np.full(len(lags), float(spec.intercept))])
+    reduced = np.linalg.lstsq(regressors, outcomes)[0].T
+    covariance = np.cov((outcomes - regressors @ reduced.T).T)
     total = covariance[-1, -1]
     slopes = covariance[-1, :-1] / total
     root = np.linalg.cholesky(covariance[:-1, :-1] - total * np.outer(slopes, slopes))
@@ -55,7 +56,7 @@ def dispersed_start(
     effect = spec.uncertainty_effect * (slopes - root @ feedback / total)
     coefficients = reduced - np.outer(np.append(effect, 0), reduced[-1])
     by_lag = coefficients[:, :-1].reshape(size + 1, spec.lags, -1)
-    level = 2 * np.log(np.diag(root)) - series[:, -1].mean() + rng.normal(0, 0.5, size)
+    level = 2 * np.log(np.diag(root)) - np.nanmean(series[:, -1]) + rng.normal(0, 0.5, size)
     path = level + wander(rng, dates + 1, size)
     persistence = rng.uniform(0.8, 0.99, size)
     return {

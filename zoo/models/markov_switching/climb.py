@@ -53,8 +53,8 @@ class Summit(NamedTuple):
 
 def expect(spec: Spec, sites: Position, data: SwitchingData) -> Expectation:
     before, steps = sites["initial_probabilities"], definition.log_transitions(spec, sites, data)
-    chain, errors = RegimeChain(before, steps), definition.error_laws(spec, sites)
-    law = chain.given(errors.log_likelihoods(definition.residuals(sites, data)))
+    chain = RegimeChain(before, steps)
+    law = chain.given(definition.log_likelihoods(spec, sites, data))
     probabilities, pairs = law.smoothed()
     onwards = jnp.exp(steps[0] + (jnp.log(probabilities[0]) - chain.log_initial)[None])
     pairs = jnp.concatenate([(before[:, None] * onwards)[None], pairs])
@@ -70,7 +70,7 @@ def _improve_covariances(spec: Spec, sites: Position, residuals: Array, weights:
     inverse = definition.error_laws(spec, sites).whitening[:1]
     scatter = inverse @ scatter @ inverse.mT
     variances = jnp.diagonal(scatter, axis1=1, axis2=2) / counts[:, None]
-    moments = jnp.tensordot(1 / variances, scatter, (0, 0)) / len(residuals)
+    moments = jnp.tensordot(1 / variances, scatter, (0, 0)) / counts.sum()
     impact = definition.impact_matrix(spec, sites["impact"])
     impact = impact_columns.improve(impact, moments, spec.free) * jnp.sqrt(variances[:1])
     return {"impact": impact[spec.free], "relative_variance": (variances[1:] / variances[:1]).T}
@@ -94,13 +94,14 @@ def improve(
     moved = _improve_transitions(spec, sites, data, expected.pairs)
     sites = sites | {site: jnp.where(holds, sites[site], moved[site]) for site in moved}
     residuals = definition.residuals(sites, data)
-    sites |= _improve_covariances(spec, sites, residuals, expected.probabilities)
+    weights = data.weighted(expected.probabilities)
+    sites |= _improve_covariances(spec, sites, residuals, weights)
     precisions = definition.error_laws(spec, sites).precisions
     flat = np.zeros((spec.variables, 1 + data.lagged.shape[1]))
     coefficients = conjugate.dated_regression(
         linear_mean.with_constant(data.lagged),
         data.series,
-        jnp.tensordot(expected.probabilities, precisions, 1),
+        jnp.tensordot(weights, precisions, 1),
         jnp.asarray(flat),
         jnp.asarray(flat),
         flat == 0,
@@ -159,8 +160,7 @@ def _by_gradient(
 
     def terms(point: Array) -> tuple[Array, Array]:
         sites = unflatten(point)
-        errors = definition.error_laws(spec, sites)
-        by_regime = errors.log_likelihoods(definition.residuals(sites, data))
+        by_regime = definition.log_likelihoods(spec, sites, data)
         return by_regime, definition.log_transitions(spec, sites, data)
 
     def value_and_gradient(point: Array) -> tuple[Array, Array]:

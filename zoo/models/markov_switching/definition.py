@@ -57,6 +57,11 @@ class SwitchingData(NamedTuple):
     driver_centre: Array
     driver_scale: Array
     impact_scale: Array  # (variables,), for B's default prior
+    weights: Array | None = None  # (dates,): 0 where the likelihood drops a row, and otherwise 1
+
+    def weighted(self, by_regime: Array) -> Array:
+        """Return (dates, regime) terms, with zeros on the dropped rows."""
+        return by_regime if self.weights is None else self.weights[:, None] * by_regime
 
 
 class RegimeChain(dist.Distribution):
@@ -170,10 +175,15 @@ def residuals(sites: Position, data: SwitchingData) -> Array:
     return data.series - lag_mean(sites, data.lagged)
 
 
+def log_likelihoods(spec: Spec, sites: Position, data: SwitchingData) -> Array:
+    """Return each date's log likelihood in each regime."""
+    return data.weighted(error_laws(spec, sites).log_likelihoods(residuals(sites, data)))
+
+
 def filtered(spec: Spec, sites: Position, data: SwitchingData) -> hidden_markov.Filtered:
     """The regimes given everything else. Its `log_evidence` is the model's log likelihood."""
     chain = RegimeChain(sites["initial_probabilities"], log_transitions(spec, sites, data))
-    return chain.given(error_laws(spec, sites).log_likelihoods(residuals(sites, data)))
+    return chain.given(log_likelihoods(spec, sites, data))
 
 
 def scaled_impact_prior(spec: Spec, sites: Position, data: SwitchingData) -> dist.Distribution:

@@ -65,7 +65,7 @@ class SwitchingLikelihood(Likelihood):
         self._linear = linear_mean.least_squares(sample.series.to_numpy(), sample.lags)
         self._whitening = Whitening(self.spec, data, self._linear)
         self._data = self._whitening.whitened(data)
-        self.dates, self.parameters = len(data.lagged), self._count(spec.regimes)
+        self.dates, self.parameters = len(self._linear.residuals), self._count(spec.regimes)
 
     def _count(self, regimes: int) -> int:
         """The first regime is a discrete choice, and is not counted, as in the paper."""
@@ -81,7 +81,7 @@ class SwitchingLikelihood(Likelihood):
         return not summit.ratio < 0.99 * self._limits.largest_ratio
 
     def _status(self, summit: Summit) -> str:
-        counts = summit.expectation.probabilities.sum(axis=0)
+        counts = self._data.weighted(summit.expectation.probabilities).sum(axis=0)
         if not np.isfinite(summit.expectation.loglik):
             return "failed"
         if self._is_at_bound(summit) or any(findings.thin_regimes(counts, self.spec.variables)):
@@ -207,7 +207,7 @@ class SwitchingLikelihood(Likelihood):
         start = self._whitening.apply(sites)
         if method == "wild":
             mean = linear_mean.lag_mean(start, self._data.lagged)
-            signs = rng.choice([-1.0, 1.0], (self.dates, 1))
+            signs = rng.choice([-1.0, 1.0], (len(mean), 1))
             data = self._data._replace(
                 series=mean + signs * definition.residuals(start, self._data)
             )

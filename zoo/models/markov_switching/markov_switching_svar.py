@@ -18,6 +18,7 @@ from zoo.analysis.responses import (
 )
 from zoo.data.checks import checked_columns
 from zoo.data.dates import date_labels
+from zoo.data.exclusions import is_excluded
 from zoo.data.lags import lagged
 from zoo.data.panel import Panel
 from zoo.errors import InputError, NotApplicable, as_names, require_count, require_known
@@ -26,6 +27,7 @@ from zoo.inference.likelihood import Likelihood, Sites
 from zoo.inference.target import Target
 from zoo.models import linear_mean
 from zoo.models.base import Labels, SwitchingModel, checked_priors, kept, kept_sites
+from zoo.models.excluded_dates import ExcludingModel
 from zoo.models.markov_switching import alignment, definition, findings, plans, priors, structure
 from zoo.models.markov_switching.estimation import SwitchingLikelihood
 from zoo.models.markov_switching.nesting import Sample
@@ -37,7 +39,7 @@ _SMALLEST_BOUND = 25.0  # the random starts' variances can be 20 times apart
 
 
 @dataclass(frozen=True, eq=False)
-class MarkovSwitchingSVAR(SwitchingModel):
+class MarkovSwitchingSVAR(ExcludingModel, SwitchingModel):
     """A VAR whose shocks' variances switch between regimes, which identifies the shocks.
 
     Args:
@@ -51,6 +53,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
         zeros: Further (variable, shock) entries of B to fix at zero. Shocks take the variables'
             names.
         largest_ratio: In maximum likelihood, the bound on the ratio of a shock's variances.
+        exclude: Dates, or (first, last) pairs, that inform no parameter as outcomes or as lags.
         priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
@@ -66,6 +69,7 @@ class MarkovSwitchingSVAR(SwitchingModel):
     def __post_init__(self) -> None:
         require_count("regimes", self.regimes, 2)
         require_count("lags", self.lags, 1)
+        self._check_exclude()
         if not isinstance(self.impact, str):
             raise InputError('impact must be a word, such as "full". List any zeros in zeros=.')
         require_known("impact", [self.impact], ["full", "triangular", "switching"])
@@ -118,13 +122,20 @@ class MarkovSwitchingSVAR(SwitchingModel):
             modelled_drivers=tuple((i, names.index(name)) for i, name in drivers if name in names),
         )
 
+    def _hidden(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """NaN on excluded dates. A transition column may also lack values that no date reads."""
+        return frame.mask(np.broadcast_to(is_excluded(frame, self.exclude)[:, None], frame.shape))
+
     def _data(self, frame: pd.DataFrame) -> definition.SwitchingData:
-        series, lags = self._series(frame).to_numpy(), self.lags
-        drivers = frame[self._drivers].to_numpy(float)[lags - 1 : -1]
-        centre, scale = drivers.mean(axis=0), drivers.std(axis=0)
-        standardised = (drivers - centre) / scale, centre, scale
+        lags, known = self.lags, self._hidden(frame)
+        series = self._with_placeholders(self._series(frame))
+        drivers = known[self._drivers].to_numpy(float)[lags - 1 : -1]
+        centre, scale = np.nanmean(drivers, axis=0), np.nanstd(drivers, axis=0)
+        standardised = np.nan_to_num((drivers - centre) / scale), centre, scale
+        scales = residual_scales(self._series(known).to_numpy(), lags)
+        weights = 1.0 - self._is_dropped(frame)[lags:]
         return definition.SwitchingData._make(
-            [lagged(series, lags), series[lags:], *standardised, residual_scales(series, lags)]
+            [lagged(series, lags), series[lags:], *standardised, scales, weights]
         )
 
     def select(self, panel: Panel) -> pd.DataFrame:
@@ -147,15 +158,18 @@ class MarkovSwitchingSVAR(SwitchingModel):
         return series.join(others.apply(pd.to_numeric, errors="coerce").astype(float))
 
     def target(self, frame: pd.DataFrame) -> Target:
-        spec, series = self._spec(frame), self._series(frame).to_numpy()
+        spec, series = self._spec(frame), self._informative(self._series(frame))
         table = priors.parameters(spec, series, self.lags, len(self._drivers))
         chosen = choose_priors(table, self.priors, series)
         if spec.scaled_impact:
             del chosen["impact"]
-        return Target.of(definition.model, spec, self._data(frame), chosen)
+        # The sampler draws the outcomes of dropped rows, so to it every row counts.
+        data = self._data(frame)._replace(weights=None)
+        return Target.of(definition.model, spec, data, chosen, None, self._dropped_rows(frame))
 
     def likelihood(self, frame: pd.DataFrame) -> Likelihood:
-        sample = Sample(self._series(frame), frame[self._drivers], self.lags)
+        known = self._hidden(frame)
+        sample = Sample(self._series(known), known[self._drivers], self.lags)
         return SwitchingLikelihood(self._spec(frame), self._data(frame), sample, self.largest_ratio)
 
     def implied_priors(self, frame: pd.DataFrame) -> dict[str, str]:
@@ -164,17 +178,18 @@ class MarkovSwitchingSVAR(SwitchingModel):
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
         """The paper estimates by EM and has no sampler, so "paper" is "auto"."""
-        return plans.auto(target)
+        return [*plans.auto(target), *self._exclusion_blocks(target)]
 
     def discrete_block(self) -> Exact:
         return plans.REGIMES
 
     def dispersed_start(self, frame: pd.DataFrame, rng: np.random.Generator) -> Sites:
         spec = self._spec(frame)
-        linear = linear_mean.least_squares(self._series(frame).to_numpy(), self.lags)
+        linear = linear_mean.least_squares(self._informative(self._series(frame)), self.lags)
         start = priors.dispersed_start(spec, linear, len(self._drivers), rng)
         path = np.zeros(len(frame) - self.lags, int)
-        return alignment.aligned_point(spec, start) | {"regime_index": path}
+        start = alignment.aligned_point(spec, start) | {"regime_index": path}
+        return start | self._exclusion_start(frame)
 
     def alignment_sites(self, frame: pd.DataFrame) -> tuple[str, ...]:
         return alignment.needed_sites(self._spec(frame))
@@ -186,6 +201,17 @@ class MarkovSwitchingSVAR(SwitchingModel):
 
     def relabelled(self, sites: Iterable[str]) -> list[str]:
         return [site for site in sites if site not in linear_mean.SITES]
+
+    @property
+    def is_identified_by_variances(self) -> bool:
+        return self.impact == "full"
+
+    def features(self, draws: xr.Dataset, frame: pd.DataFrame) -> np.ndarray:
+        """The errors' volatilities stand in for the sites whose labels can switch."""
+        unlabelled = draws[[site for site in linear_mean.SITES if site in draws]]
+        if all(site in draws for site in self.regime_sites(frame)):
+            unlabelled = unlabelled.assign(volatility=np.log(self.volatility(draws, frame, False)))
+        return super().features(unlabelled.assign_coords(draws[["chain", "draw"]].coords), frame)
 
     def labels(self, frame: pd.DataFrame) -> Labels:
         names, spec = self._names(frame.columns), self._spec(frame)
@@ -206,7 +232,8 @@ class MarkovSwitchingSVAR(SwitchingModel):
             "later_regime": np.arange(2, self.regimes + 1),
         }
         numbers = np.arange(1, self.regimes + 1)
-        return Labels(dims, coords | dict.fromkeys(["regime", "origin", "destination"], numbers))
+        coords |= dict.fromkeys(["regime", "origin", "destination"], numbers)
+        return self._exclusion_labels(Labels(dims, coords), frame)
 
     def _transition_sites(self) -> tuple[str, ...]:
         return definition.TRANSITION_SITES[: 2 if self._drivers else 1]

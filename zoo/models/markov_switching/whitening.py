@@ -20,7 +20,7 @@ class Whitening:
         upper = np.linalg.qr(data.lagged - self._centre).R
         self._colour = upper.T / np.sqrt(dates)
         self._whiten = np.linalg.inv(self._colour)
-        self.log_jacobian = float(-dates * np.log(self._scale).sum())
+        self.log_jacobian = float(-len(linear.residuals) * np.log(self._scale).sum())
 
     def whitened(self, data: SwitchingData) -> SwitchingData:
         assert data.series is not None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data.lags import lagged
+from zoo.data.lags import complete_rows
 from zoo.errors import InputError
 from zoo.inference.likelihood import Likelihood, Optimum, Sites
 from zoo.models import linear_mean
@@ -28,9 +28,10 @@ class LeastSquaresLikelihood(Likelihood):
     bootstraps = MappingProxyType({"residual": ""})
 
     def __init__(self, series: pd.DataFrame, lags: int) -> None:
+        """The series are NaN on excluded dates."""
         self.series, self.lags = series, lags
         self._fitted = linear_mean.least_squares(series.to_numpy(), lags)
-        self.dates, self.parameters = len(series) - lags, self._fitted.parameters
+        self.dates, self.parameters = len(self._fitted.residuals), self._fitted.parameters
 
     def maximise(self, starts: int, seed: int, known: Sequence[Sites]) -> Optimum:
         loglik = self._fitted.loglik
@@ -38,7 +39,8 @@ class LeastSquaresLikelihood(Likelihood):
         return Optimum(as_sites(self._fitted), loglik, table)
 
     def standard_errors(self, sites: Sites) -> Sites:
-        regressors, errors = lagged(self.series.to_numpy(), self.lags), self._fitted.residuals
+        regressors, _ = complete_rows(self.series.to_numpy(), self.lags)
+        errors = self._fitted.residuals
         centre, freedom = regressors.mean(axis=0), self.dates - regressors.shape[1] - 1
         root = np.linalg.inv(np.linalg.qr(regressors - centre, mode="r"))
         spread = np.append(1 / self.dates + np.sum((centre @ root) ** 2), np.sum(root**2, axis=1))
@@ -59,11 +61,15 @@ class LeastSquaresLikelihood(Likelihood):
         """The series are rebuilt from their first lags, with residuals drawn with replacement."""
         coefficients, residuals = self._fitted
         inflation = np.sqrt(self.dates / (self.dates - coefficients.shape[1]))
-        series = self.series.to_numpy().copy()
-        series[self.lags :] = coefficients[:, 0] + inflation * rng.choice(residuals, self.dates)
+        series = self.series.fillna(self.series.mean()).to_numpy().copy()
+        errors = inflation * rng.choice(residuals, len(series) - self.lags)
+        series[self.lags :] = coefficients[:, 0] + errors
         with np.errstate(all="ignore"):
             for date in range(self.lags, len(series)):
                 series[date] += coefficients[:, 1:] @ series[date - self.lags : date][::-1].ravel()
+            if not np.isfinite(series).all():
+                return None
+            series[self.series.isna().to_numpy()] = np.nan
             try:
                 return as_sites(linear_mean.least_squares(series, self.lags))
             except np.linalg.LinAlgError:

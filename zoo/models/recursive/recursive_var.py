@@ -15,8 +15,8 @@ from zoo.analysis.responses import (
     cholesky_in_order,
     linear_responses,
 )
-from zoo.data.checks import filled
 from zoo.data.dates import date_labels
+from zoo.data.exclusions import informative
 from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_count, require_flag
 from zoo.inference.blocks import Block
@@ -44,6 +44,7 @@ class RecursiveVAR(IrregularDataModel):
         stochastic_volatility: Whether each shock's log variance is an AR(1), or constant.
         outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
         missing: Whether gaps in the data are drawn within the sampler, or are an error.
+        exclude: Dates, or (first, last) pairs, that inform no parameter as outcomes or as lags.
         priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 
@@ -80,7 +81,7 @@ class RecursiveVAR(IrregularDataModel):
 
     def target(self, frame: pd.DataFrame) -> Target:
         size, varies = frame.shape[1], bool(self.stochastic_volatility)
-        series = filled(frame).to_numpy()
+        series = self._informative(frame)
         table = self._parameters(series) | self._outlier_parameters(frame, size)
         spec = definition.Spec(variables=size, stochastic_volatility=varies)
         return self._target(
@@ -93,7 +94,7 @@ class RecursiveVAR(IrregularDataModel):
                 "Least squares needs constant variances and complete data. Use zoo.fit for "
                 "stochastic volatility, outliers or missing values."
             )
-        return estimation.LeastSquaresLikelihood(frame, self.lags)
+        return estimation.LeastSquaresLikelihood(informative(frame, self.exclude), self.lags)
 
     def candidate_blocks(self, sampler: str, target: Target) -> list[Block]:
         return [*plans.blocks(target, is_plain=sampler == "paper"), *self._irregular_blocks(target)]
@@ -103,7 +104,7 @@ class RecursiveVAR(IrregularDataModel):
 
     def dispersed_start(self, frame: pd.DataFrame, rng: np.random.Generator) -> Sites:
         """Least squares, with its covariances scattered."""
-        start = estimation.as_sites(linear_mean.least_squares(filled(frame).to_numpy(), self.lags))
+        start = estimation.as_sites(linear_mean.least_squares(self._informative(frame), self.lags))
         size = frame.shape[1]
         if size > 1:
             start["impact"] *= rng.uniform(0, 2, len(start["impact"]))

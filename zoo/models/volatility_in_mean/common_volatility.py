@@ -23,6 +23,7 @@ class CommonVolatilityVAR(VolatilityInMean):
         intercept: The paper has none, because its data are standardised.
         outliers: Whether a shock's sd can be multiplied by 2 to 20 on rare dates.
         missing: Whether gaps in the data are drawn within the sampler, or are an error.
+        exclude: Dates, or (first, last) pairs, that inform no parameter as outcomes or as lags.
         priors: By site: a NumPyro distribution, a fixed value, a function or a ready prior.
     """
 

@@ -56,6 +56,7 @@ class VolatilityInMean(IrregularDataModel):
     priors: Mapping[str, Prior] = field(default_factory=dict, kw_only=True)
 
     uncertainty_sites = ("factors",)
+    reported_sites = ("impact",)
 
     def __post_init__(self) -> None:
         if not isinstance(self.blocks, Mapping) or not self.blocks:
@@ -108,7 +109,7 @@ class VolatilityInMean(IrregularDataModel):
         return priors.parameters(self._spec, series)
 
     def target(self, frame: pd.DataFrame) -> Target:
-        series = filled(frame).to_numpy()
+        series = self._informative(frame)
         table = self._parameters(series) | self._outlier_parameters(frame, frame.shape[1])
         chosen = choose_priors(table, self.priors, series)
         return self._target(definition.model, self._spec, chosen, frame)
@@ -130,7 +131,7 @@ class VolatilityInMean(IrregularDataModel):
     def dispersed_start(
         self, frame: pd.DataFrame, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        start = priors.dispersed_start(self._spec, filled(frame).to_numpy(), rng)
+        start = priors.dispersed_start(self._spec, self._informative(frame), rng)
         return start | self._irregular_start(frame, frame.shape[1], rng)
 
     def labels(self, frame: pd.DataFrame) -> Labels:

@@ -62,7 +62,9 @@ def weighted_rows(
         entries = jnp.zeros((size, size)).at[target.spec.impact_entries]
         mean, diagonals = map(entries.set, _independent_prior(position, target))
         precision = jax.vmap(jnp.diag)(diagonals)
-    return impact_rows.gaussian_rows(errors, weights, mean, precision)
+    free = np.zeros((size, size))
+    free[target.spec.impact_entries] = 1
+    return impact_rows.gaussian_rows(errors, weights, mean, precision, free)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,12 +18,9 @@ from kernels import banded
 from kernels.long_hmc import Brake, Point, Root, single
 from kernels.noise import normal
 from kernels.var_metric import CoefficientRoot
-from kernels.var_system import VARSystem
-from zoo.inference.target import Position
-from zoo.models.ar1_volatility import PATH
-from zoo.models.volatility_in_mean.definition import factor_path
+from zoo.models.volatility_in_mean.definition import factor_path, own_log_variance
 from zoo.models.volatility_in_mean.factor_path import oldest_first
-from zoo.models.volatility_in_mean.joint_density import Chart
+from zoo.models.volatility_in_mean.joint_density import Chart, sites_by_part
 
 _PROBES = 64
 
@@ -36,24 +33,24 @@ class Leverage(NamedTuple):
 
 
 def leverage(
-    rng_key: Array, roots: Mapping[str, Root], system: VARSystem, errors: Array, sites: Position
+    rng_key: Array, roots: Mapping[str, Root], chart: Chart, regressors: Array, errors: Array
 ) -> Leverage:
-    path, feedback = factor_path(sites), sites["feedback"]
-    impact, regressors, errors = single((system.impact, system.regressors, errors))
-    shapes = {
-        "coefficients": (len(impact), regressors.shape[1]),
-        "impact": impact.shape,
-        "path": (path.size + feedback.size,),
-    }
+    """Estimate the leverages from random velocities, near the chart's position."""
+    path, point = factor_path(chart.position), chart.point()
+    impact, regressors, errors = single((chart.impact(point), regressors, errors))
+    parts = [part for part in ("coefficients", "impact", "path") if part in point]
 
     def probe(probe_key: Array) -> Leverage:
-        keys = jax.random.split(probe_key, len(shapes))
-        coefficients, rows, factors = (
-            roots[part].solve_upper(normal(key, shape, jnp.float32))
-            for key, (part, shape) in zip(keys, shapes.items(), strict=True)
-        )
-        shocks = errors @ rows.T - regressors @ (impact @ coefficients).T
-        return Leverage(shocks**2, factors[: path.size].reshape(path.shape) ** 2)
+        velocity = {
+            part: roots[part].solve_upper(normal(key, point[part].shape, jnp.float32))
+            for key, part in zip(jax.random.split(probe_key, len(parts)), parts, strict=True)
+        }
+        shocks = jnp.zeros_like(errors)
+        if "impact" in velocity:
+            shocks += errors @ velocity["impact"].T
+        if "coefficients" in velocity:
+            shocks -= regressors @ (impact @ velocity["coefficients"]).T
+        return Leverage(shocks**2, velocity["path"][: path.size].reshape(path.shape) ** 2)
 
     squares = jax.lax.map(probe, jax.random.split(rng_key, _PROBES))
     return Leverage(*(own.mean(axis=0) for own in squares))
@@ -73,15 +70,15 @@ def _factor(squared_stiffness: Array, limit: float) -> Array:
     return jax.lax.rsqrt(jnp.sqrt(1 + squared_stiffness / limit**2))
 
 
-def brakes(chart: Chart, common: Array, leverage: Leverage, limits: Limits) -> dict[str, Brake]:
-    """`common` is the factors' usual share of the log variances, since they are braked last."""
-    spec = chart.target.spec
+def brakes(chart: Chart, leverage: Leverage, limits: Limits) -> dict[str, Brake]:
+    """They read the factors' usual share of the log variances, since those are braked last."""
+    spec, common = chart.target.spec, chart.centre.common_log_variance
 
     @jax.jit
     def shared(point: Point) -> tuple[Array, Array, Array]:
-        sites = chart.sites(point)[0]
-        weights = jnp.exp(-sites[PATH] - common)
-        effect = point["impact"] @ oldest_first(sites["uncertainty_effect"], spec.memory + 1)
+        sites = chart.position | chart.sites(point)[0]
+        weights = jnp.exp(-own_log_variance(sites) - common)
+        effect = chart.impact(point) @ oldest_first(sites["uncertainty_effect"], spec.memory + 1)
         curvature = banded.overlap_add((weights @ effect**2)[..., None], spec.factors)
         equations = jnp.sum((weights * leverage.shocks) ** 2, axis=0)
         return (
@@ -100,8 +97,9 @@ def brakes(chart: Chart, common: Array, leverage: Leverage, limits: Limits) -> d
         everything, _, dates = shared(point)
         return everything * jnp.pad(dates, (0, len(point["path"]) - len(dates)), constant_values=1)
 
-    return {
+    every_brake = {
         "coefficients": Brake(by_equation, CoefficientRoot.scaled),
         "impact": Brake(by_equation),
         "path": Brake(by_date),
     }
+    return {part: b for part, b in every_brake.items() if part in sites_by_part(chart.target)}

@@ -9,48 +9,70 @@ dynamics      the factors' own lags, flattened
 place         the idiosyncratic paths, standardised so that they follow their law as it moves
 rest          the other sites, unconstrained
 
-Its gradient is taken some eighty times a sweep. That, and the sum over states, is why this is not
+A part is left out if the model lacks its sites, or if their priors hold them still.
+
+Its gradient is taken dozens of times a sweep. That, and the sum over states, is why this is not
 the model function's own density. A test holds the two equal.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from kernels import autoregression, two_states
+from kernels import autoregression, hidden_markov, spectral, two_states
 from kernels.long_hmc import Point
 from kernels.quick_gradients import log_determinant, off_diagonal, take_columns
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import free_coordinates
 from zoo.models import ar1_volatility
 from zoo.models.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
+from zoo.models.distributions import StickyChains
 from zoo.models.var_blocks import join_columns, split_columns
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.classification_blocks import STAYING
 from zoo.models.volatility_in_mean.definition import Spec
 from zoo.models.volatility_in_mean.factor_blocks import path_sites
-from zoo.models.volatility_in_mean.law_blocks import LAW_SITES
+from zoo.models.volatility_in_mean.factor_path import oldest_first
 from zoo.models.volatility_in_mean.mean_blocks import coefficient_sites
+from zoo.priors.correlated import CorrelatedNormal
+from zoo.priors.symmetric_impact import RowNormal
 
 _REST = (MEAN, PERSISTENCE, VARIANCE, "factor_covariance", "loadings", STAYING)
 _INFORMATION = 0.5  # of one date about its log variance
+# A mass matrix takes each of these for a Normal with the same location and scale.
+_BELL_SHAPED = (
+    *(dist.Normal, CorrelatedNormal, RowNormal),
+    *(dist.StudentT, dist.Cauchy, dist.Laplace, dist.Logistic),
+)
 
 
-def metric_sites(spec: Spec) -> tuple[str, ...]:
-    """Those whose priors enter a mass matrix."""
-    return (*coefficient_sites(spec), "impact", "initial_factors", *LAW_SITES)
+def has_metric(target: Target, site: str) -> bool:
+    """Whether a mass matrix can be built from the site's prior."""
+    return target.has_prior(site, *_BELL_SHAPED) and not target.has_local_scales((site,))
 
 
-def _rest(target: Target) -> tuple[str, ...]:
-    return tuple(site for site in _REST if site in target.priors)
+def sites_by_part(target: Target) -> dict[str, tuple[str, ...]]:
+    """The sites that each part of a point holds. All others stay where they are."""
+    spec = target.spec
 
+    def suitable(*sites: str) -> tuple[str, ...]:
+        return tuple(site for site in sites if has_metric(target, site))
 
-def moved_sites(target: Target) -> tuple[str, ...]:
-    return (*metric_sites(target.spec), "factors", PATH, *_rest(target))
+    parts = {
+        "coefficients": suitable(*coefficient_sites(spec)),
+        "impact": ("impact",) if spec.horseshoe else suitable("impact"),
+        "path": ("initial_factors", "factors", *suitable("feedback")),
+        "dynamics": suitable("factor_dynamics"),
+        "place": (PATH,) if spec.idiosyncratic_volatility else (),
+        "rest": tuple(s for s in _REST if s in target.priors and s not in target.fixed_sites),
+    }
+    return {part: sites for part, sites in parts.items() if sites}
 
 
 class _Colouring(NamedTuple):
@@ -71,58 +93,128 @@ def _colouring(sites: Position, typical_path: Array) -> _Colouring:
     return _Colouring(typical_path + shift[None], spread**2 * persistence / variance, spread)
 
 
+def law_window(spec: Spec, sites: Position) -> Array:
+    """Return the precision that the factors' law gives one window of their path."""
+    lags = jnp.concatenate([jnp.eye(spec.factors)[:, None], -sites["factor_dynamics"]], axis=1)
+    transition = oldest_first(lags, spec.memory + 1)
+    return transition.T @ jnp.linalg.solve(sites["factor_covariance"], transition)
+
+
+def data_window(spec: Spec, sites: Position, impact: Array, common: Array) -> Array:
+    """Return the precision that the series give a window, at each shock's mean log variance."""
+    weights = jnp.exp(-definition.lasting_log_variance(sites).mean(axis=0) - common.mean(axis=0))
+    effect = impact @ oldest_first(sites["uncertainty_effect"], spec.memory + 1)
+    is_member = np.array(spec.block_of)[None] == np.arange(spec.factors)[:, None]
+    shares = np.where(is_member.any(axis=0)[None], is_member, 1 / spec.factors)
+    today = _INFORMATION * shares @ definition.loadings(spec, sites) ** 2
+    # The floor keeps the precision positive where the law has a unit root.
+    diagonal = jnp.pad(today + 0.01, (spec.memory * spec.factors, 0))
+    return effect.T @ (weights[:, None] * effect) + jnp.diag(diagonal)
+
+
+class Centre(NamedTuple):
+    """Averages over warm-up, about which the paths are standardised."""
+
+    factor_path: Array
+    own_log_variance: Array
+    common_log_variance: Array
+    law_window: Array
+    data_window: Array
+
+
 class Chart(NamedTuple):
+    """The map between a point of the trajectory and the model's sites."""
+
     position: Position  # the sites that do not move, and the shapes of those that do
     target: Target
-    typical_path: Array  # of the idiosyncratic log variances, from warm-up
+    centre: Centre
+
+    def _windows(self, sites: Position, point: Point) -> tuple[Array, Array]:
+        """The precision of the factors' path at the centre, and at these sites."""
+        spec, centre = self.target.spec, self.centre
+        data = data_window(spec, sites, self.impact(point), centre.common_log_variance)
+        return centre.law_window + centre.data_window, law_window(spec, sites) + data
 
     def _free_rest(self) -> tuple[Array, Callable[[Array], Position], Callable[[Array], Array]]:
-        supports = {site: self.target.priors[site].support for site in _rest(self.target)}
-        return free_coordinates(supports, self.position)
+        sites = sites_by_part(self.target)["rest"]
+        return free_coordinates({s: self.target.priors[s].support for s in sites}, self.position)
 
-    def _path_and_feedback(self) -> tuple[Array, Array]:
-        return definition.factor_path(self.position), self.position["feedback"]
+    def _path_and_feedback(self) -> tuple[Array, Position]:
+        moves_feedback = "feedback" in sites_by_part(self.target)["path"]
+        feedback = {"feedback": self.position["feedback"]} if moves_feedback else {}
+        return definition.factor_path(self.position), feedback
 
     def point(self) -> Point:
-        position, spec = self.position, self.target.spec
-        centre, persistence, spread = _colouring(position, self.typical_path)
-        deviations = position[PATH] - centre
-        shocks = deviations.at[1:].add(-persistence[None] * deviations[:-1])
-        return {
-            "coefficients": join_columns([position[site] for site in coefficient_sites(spec)]),
-            "impact": definition.impact_matrix(spec, position),
-            "path": ravel_pytree(self._path_and_feedback())[0],
-            "dynamics": position["factor_dynamics"].ravel(),
-            "place": shocks / spread[None],
-            "rest": self._free_rest()[0],
-        }
+        """Return the coordinates of `position`."""
+        position, parts = self.position, sites_by_part(self.target)
+        point = {}
+        if "coefficients" in parts:
+            point["coefficients"] = join_columns([position[s] for s in parts["coefficients"]])
+        if "impact" in parts:
+            point["impact"] = definition.impact_matrix(self.target.spec, position)
+        if "dynamics" in parts:
+            point["dynamics"] = position["factor_dynamics"].ravel()
+        if "rest" in parts:
+            point["rest"] = self._free_rest()[0]
+        if "place" in parts:
+            centre, persistence, spread = _colouring(position, self.centre.own_log_variance)
+            deviations = position[PATH] - centre
+            shocks = deviations.at[1:].add(-persistence[None] * deviations[:-1])
+            point["place"] = shocks / spread[None]
+        (path, feedback), usual = self._path_and_feedback(), self.centre.factor_path
+        deviations, _ = spectral.recolour(path - usual, *self._windows(position, point)[::-1])
+        return point | {"path": ravel_pytree((usual + deviations, feedback))[0]}
 
     def sites(self, point: Point) -> tuple[Position, Array]:
-        """And the log Jacobian."""
-        position, spec = self.position, self.target.spec
-        path, feedback = ravel_pytree(self._path_and_feedback())[1](point["path"])
-        sites = split_columns(point["coefficients"], coefficient_sites(spec), position)
-        sites |= path_sites(path, self.target) | {
-            "impact": off_diagonal(point["impact"]),
-            "feedback": feedback,
-            "factor_dynamics": point["dynamics"].reshape(position["factor_dynamics"].shape),
-        }
-        _, constrain, log_jacobian = self._free_rest()
-        sites |= constrain(point["rest"])
-        centre, persistence, spread = _colouring(sites, self.typical_path)
-        sites[PATH] = centre + autoregression.accumulate(persistence, spread[None] * point["place"])
-        return sites, log_jacobian(point["rest"]) + len(centre) * jnp.log(spread).sum()
+        """Return the sites that a point sets, and the log Jacobian of that map."""
+        position, target = self.position, self.target
+        path, sites = ravel_pytree(self._path_and_feedback())[1](point["path"])
+        log_jacobian = jnp.zeros((), path.dtype)
+        if "coefficients" in point:
+            names = sites_by_part(target)["coefficients"]
+            sites |= split_columns(point["coefficients"], names, position)
+        if "impact" in point:
+            matrix, spec = point["impact"], target.spec
+            sites["impact"] = (
+                off_diagonal(matrix) if spec.full_impact else matrix[spec.impact_entries]
+            )
+        if "dynamics" in point:
+            sites["factor_dynamics"] = point["dynamics"].reshape(position["factor_dynamics"].shape)
+        if "rest" in point:
+            _, constrain, rest_jacobian = self._free_rest()
+            sites |= constrain(point["rest"])
+            log_jacobian += rest_jacobian(point["rest"])
+        if "place" in point:
+            centre, persistence, spread = _colouring(position | sites, self.centre.own_log_variance)
+            shocks = spread[None] * point["place"]
+            sites[PATH] = centre + autoregression.accumulate(persistence, shocks)
+            log_jacobian += len(centre) * jnp.log(spread).sum()
+        usual, windows = self.centre.factor_path, self._windows(position | sites, point)
+        deviations, path_jacobian = spectral.recolour(path - usual, *windows)
+        return sites | path_sites(usual + deviations, target), log_jacobian + path_jacobian
+
+    def impact(self, point: Point) -> Array:
+        """Return the whole impact matrix, whether or not it moves."""
+        if "impact" in point:
+            return point["impact"]
+        return definition.impact_matrix(self.target.spec, self.position)
 
     def logdensity(self, point: Point) -> Array:
-        """Up to a constant."""
-        (moved, total), target = self.sites(point), self.target
-        sites, spec, dates = self.position | moved, target.spec, len(target.data.series)
-        for site in (*metric_sites(spec), *_rest(target)):
-            total += target.priors[site].log_prob(moved[site]).sum()
-        total += ar1_volatility.path_law(sites, dates).log_prob(sites[PATH])
+        """Return the log density of a point, up to a constant."""
+        moved, total = self.sites(point)
+        target, spec = self.target, self.target.spec
+        sites, dates = self.position | moved, len(target.data.series)
+        for site in moved:
+            if site in target.priors:
+                total += target.priors[site].log_prob(moved[site]).sum()
+        if spec.horseshoe:
+            total -= jnp.sum((sites["impact"] / definition.horseshoe_scale(sites)) ** 2) / 2
+        if spec.idiosyncratic_volatility:
+            total += ar1_volatility.path_law(sites, dates).log_prob(sites[PATH])
+        if spec.full_impact:
+            total += dates * log_determinant(self.impact(point))
         total += definition.factor_law(spec, sites, target.data.lagged).log_prob(sites["factors"])
-        total += dates * log_determinant(point["impact"])
-        shocks = (point["impact"] @ self._errors(sites)).T
+        shocks = (self.impact(point) @ self._errors(sites)).T
         return total + _log_likelihood(spec, sites, shocks)
 
     def _errors(self, sites: Position) -> Array:
@@ -136,7 +228,7 @@ class Chart(NamedTuple):
 
 
 def _log_likelihood(spec: Spec, sites: Position, shocks: Array) -> Array:
-    """Of the structural shocks, with the unclassified variables' two blocks summed out."""
+    """Of the structural shocks, with the unclassified variables' blocks summed out."""
     own, factors = definition.own_log_variance(sites), sites["factors"]
     loadings, columns = definition.loadings(spec, sites), spec.unclassified
     is_member = np.maximum(spec.block_of, 0)[None] == np.arange(spec.factors)[:, None]
@@ -145,6 +237,14 @@ def _log_likelihood(spec: Spec, sites: Position, shocks: Array) -> Array:
     if not len(columns):
         return in_first.sum()
     shocks, own, loadings = (take_columns(x, columns) for x in (shocks, own, loadings))
+    if spec.factors > 2:
+        common = factors[:, None] * loadings[None, :, None]
+        by_block = _terms(shocks[..., None], own[..., None] + common)
+        ratios = by_block - take_columns(in_first, columns)[..., None]
+        chains = StickyChains(sites[STAYING], len(shocks))
+        forward = jax.vmap(hidden_markov.forward_filter, (0, 0, 1))
+        filtered = forward(chains.log_initial, chains.log_transition, ratios)
+        return in_first.sum() + filtered.log_evidence.sum()
     in_second = _terms(shocks, own + factors[:, 1:] * loadings[None])
     first, second = sites[STAYING].T
     transition = jnp.array([[first, 1 - first], [1 - second, second]])

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from zoo.errors import InputError, as_names, require_known
 from zoo.inference.blocks import Block
-from zoo.models.volatility_in_mean import priors
+from zoo.inference.likelihood import Sites
+from zoo.models.volatility_in_mean import alignment, priors
 from zoo.models.volatility_in_mean.definition import Spec
 from zoo.models.volatility_in_mean.factor_blocks import FactorsByAcceptReject
 from zoo.models.volatility_in_mean.family import VolatilityInMean
 from zoo.priors.sites import Parameter
+from zoo.priors.symmetric_impact import symmetric_root
+from zoo.priors.typical_errors import typical_error_covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,20 @@ class OrderInvariantVAR(VolatilityInMean):
 
     def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
         return priors.parameters(self._spec, series, self.impact_spread)
+
+    @property
+    def is_identified_by_variances(self) -> bool:
+        return self._spec.full_impact
+
+    def relabelled_starts(self, positions: Sites, frame: pd.DataFrame) -> Sites:
+        if not (spec := self._spec).full_impact:
+            return positions
+        reference = symmetric_root(typical_error_covariance(self._informative(frame), spec.lags))
+        chains = [
+            alignment.aligned(spec, {site: v[chain] for site, v in positions.items()}, reference)
+            for chain in range(len(positions["impact"]))
+        ]
+        return {site: np.stack([chain[site] for chain in chains]) for site in positions}
 
     def _papers_factor_block(self) -> Block:
         return FactorsByAcceptReject()

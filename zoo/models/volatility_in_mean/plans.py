@@ -14,7 +14,6 @@ from zoo.models.volatility_in_mean import (
     factor_blocks,
     impact_blocks,
     joint_blocks,
-    joint_density,
     law_blocks,
     mean_blocks,
     volatility_blocks,
@@ -25,8 +24,6 @@ from zoo.models.volatility_in_mean.factor_blocks import NORMAL_START
 from zoo.models.volatility_in_mean.law_blocks import LAW_SITES
 from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import RowNormal
-
-_TRAJECTORY_SIZES = range(150, 400)  # lagged regressors in an equation
 
 
 def _coefficients(target: Target, is_plain: bool, later_every: int | None = None) -> list[Block]:
@@ -115,41 +112,24 @@ def _paths_with_levels(target: Target, interweave: bool) -> Block:
     )
 
 
-def _suits_trajectories(target: Target) -> bool:
-    """Their mass matrix is built from Gaussian priors that stay as they are."""
-    spec = target.spec
-    families = dist.Normal, CorrelatedNormal, RowNormal
-    return (
-        spec.full_impact
-        and spec.idiosyncratic_volatility
-        and (spec.factors == 2 or not len(spec.unclassified))
-        and spec.lags * spec.variables in _TRAJECTORY_SIZES
-        and not (target.hierarchies or target.fixed_sites)
-        and ar1_volatility.is_collapsible(target)
-        and all(
-            target.has_prior(site, *families) and site not in target.stand_ins
-            for site in joint_density.metric_sites(spec)
-        )
-    )
-
-
 def _with_trajectories(target: Target) -> list[Block]:
     """The trajectory does the mixing. The others start it off, and reach where it cannot."""
-    states = (STATES,) if len(target.spec.unclassified) else ()
-    return [
-        *_coefficients(target, is_plain=False, later_every=25),
-        *(replace(block, later_every=5) for block in _impact(target, passes=3)),
-        joint_blocks.JointHMC(owns=states, moves=joint_density.moved_sites(target)),
+    spec = target.spec
+    states = (STATES,) if len(spec.unclassified) else ()
+    impact = _impact(target, passes=3, tempered=not spec.idiosyncratic_volatility)
+    blocks = [
+        *_coefficients(target, is_plain=False, later_every=1 + spec.lags * spec.variables // 10),
+        *(replace(block, later_every=1 + spec.variables // 10) for block in impact),
+        joint_blocks.JointTrajectory(owns=states),
         *[_STAYING] * len(states),
-        _paths_with_levels(target, interweave=False),
-        *ar1_volatility.law_blocks(target),
-        factor_blocks.FactorsByHMC(),
-        *_factor_law(target),
     ]
+    if spec.idiosyncratic_volatility:
+        blocks += [_paths_with_levels(target, interweave=False), *ar1_volatility.law_blocks(target)]
+    return [*blocks, factor_blocks.FactorsByHMC(), *_factor_law(target)]
 
 
 def auto(target: Target) -> list[Block]:
-    if _suits_trajectories(target):
+    if joint_blocks.applies_to(target):
         return _with_trajectories(target)
     blocks = [
         *_coefficients(target, is_plain=False),

@@ -57,7 +57,7 @@ def parameters(
     spec: Spec, series: np.ndarray, impact_spread: float = IMPACT_SPREAD
 ) -> dict[str, Parameter]:
     variables, factors = spec.variables, spec.factors
-    scales, spread = residual_scales(series, spec.lags), series.std(axis=0, ddof=1)
+    scales, spread = residual_scales(series, spec.lags), np.nanstd(series, axis=0, ddof=1)
     log_variances, full_impact = _shock_guesses(spec, series, impact_spread)
     own_first_lag = np.zeros((factors, spec.factor_lags, factors))
     own_first_lag[:, 0] = 0.8 * np.eye(factors)
@@ -84,7 +84,7 @@ def parameters(
         "staying_probability": Parameter((len(spec.unclassified), factors), dist.Beta(50.0, 1.0)),
     }
     if spec.intercept:
-        size = np.sqrt(np.mean(series**2, axis=0))
+        size = np.sqrt(np.nanmean(series**2, axis=0))
         table["intercept"] = Parameter((variables,), dist.Normal(0.0, 10 * size))
     if spec.idiosyncratic_volatility:
         table |= ar1_volatility.dynamics_parameters(variables)

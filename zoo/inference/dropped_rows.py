@@ -1,0 +1,34 @@
+"""Leaving dates out of the likelihood, with no change to any model or kernel.
+
+On a dropped row the outcome is a latent site, which no later row reads as a lag. Its law then
+integrates to 1 whatever the parameters are, so the row tells nothing about them.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+
+UNOBSERVED = "excluded_outcomes"
+
+
+class DroppedRows(NamedTuple):
+    rows: Any  # among the modelled dates
+    placeholders: Any  # (rows, variables): what later rows take as their lags
+
+    @classmethod
+    def of(cls, is_dropped: np.ndarray, series: np.ndarray) -> "DroppedRows | None":
+        rows = np.flatnonzero(is_dropped)
+        return cls(rows, series[rows]) if len(rows) else None
+
+    def prior(self) -> dist.Distribution:
+        """Return a flat one, since the series' own law holds these values."""
+        return dist.Normal(self.placeholders, 1.0).mask(False).to_event(2)
+
+    def fill(self, data: Any, outcomes: Array) -> Any:
+        """Write the outcomes into the data, and leave its lags as they are."""
+        if data.series is None:
+            return data
+        return data._replace(series=jnp.asarray(data.series).at[self.rows].set(outcomes))

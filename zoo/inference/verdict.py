@@ -1,0 +1,150 @@
+"""The verdict on a fit: each kind of reported quantity, judged apart."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Standard(NamedTuple):
+    """What a share of the quantities of every kind must reach."""
+
+    share: float
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    worst_r_hat: float  # of any quantity
+
+
+STANDARDS = {
+    "usable": Standard(0.95, 1.05, 100, 0, np.inf),
+    "converged": Standard(0.99, 1.01, 400, 200, 1.05),
+}
+_ENOUGH_ESS = 800  # R-hat seldom falls to 1.01 on fewer effective draws
+_TOO_FEW_TO_TELL = 20  # effective draws, below which their estimate says little
+
+
+def by_kind(values: pd.Series) -> pd.api.typing.SeriesGroupBy:
+    """Group a column of a mixing table by the part of each label before its bracket."""
+    return values.groupby(lambda label: str(label).partition("[")[0], sort=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnosis:
+    """Whether a fit can be trusted. Print it for the verdict in words."""
+
+    reported: pd.DataFrame
+    parameters: pd.DataFrame
+    chains: int
+    seconds: float
+    modes: str = ""  # how they differ, if there are several
+    unfinished: str = ""  # what a search for modes had no time to do
+    causes: tuple[str, ...] = ()  # of poor mixing, which more draws would not remove
+    problems: tuple[str, ...] = ()  # with the model rather than the sampler
+    notes: tuple[str, ...] = ()
+
+    def shares(self, level: str) -> pd.Series:
+        """Return the share of each kind of quantity that is "usable" or "converged"."""
+        standard, table = STANDARDS[level], self.reported
+        passes = (table["r_hat"] <= standard.r_hat) & (table["ess_bulk"] >= standard.ess_bulk)
+        return by_kind(passes & (table["ess_tail"] >= standard.ess_tail)).mean()
+
+    def _meets(self, level: str) -> bool:
+        standard = STANDARDS[level]
+        return (
+            self.chains >= 2
+            and not (self.modes or self.reported.empty)
+            and bool((self.shares(level) >= standard.share).all())
+            and not (self.reported["r_hat"] > standard.worst_r_hat).any()
+        )
+
+    @property
+    def converged(self) -> bool:
+        return self._meets("converged") and not self.unfinished
+
+    @property
+    def usable(self) -> bool:
+        return self._meets("usable")
+
+    @property
+    def status(self) -> str:
+        """One of "converged", "usable", "several modes" and "not converged"."""
+        if self.modes:
+            return "several modes"
+        return "converged" if self.converged else "usable" if self.usable else "not converged"
+
+    def _lowest(self, column: str, share: float) -> float:
+        return float(by_kind(self.reported[column].fillna(0)).quantile(share).min())
+
+    @property
+    def efficiency(self) -> float:
+        """The 5th percentile of bulk ESS in the slowest kind, per second of wall time."""
+        return self._lowest("ess_bulk", 0.05) / self.seconds
+
+    @property
+    def shortfall(self) -> float:
+        """Roughly how many times as long the chains must be to converge."""
+        share = 1 - STANDARDS["converged"].share
+        effective = min(self._lowest("ess_bulk", share), 2 * self._lowest("ess_tail", share))
+        return max(_ENOUGH_ESS / max(effective, 1.0), 1.0)
+
+    @property
+    def verdict(self) -> str:
+        return " ".join(filter(None, [self._mixing_verdict(), self.unfinished, *self.problems]))
+
+    def _advice(self) -> str:
+        if self.causes and not self.usable:
+            return " ".join(self.causes)
+        if self.shortfall > _ENOUGH_ESS / _TOO_FEW_TO_TELL:
+            return (
+                "The chains have too few effective draws to tell slow mixing from several modes. "
+                "With no warmup, draws or thin, zoo.fit looks into both for up to max_minutes."
+            )
+        times = int(np.ceil(max(self.shortfall, 2)))
+        return " ".join([f"Chains about {times} times as long should converge.", *self.causes])
+
+    def _mixing_verdict(self) -> str:
+        if self.modes:
+            return f"Several modes: the data allow more than one answer. {self.modes}"
+        if self.reported.empty:
+            return "Not checked: keep= left out the sites behind every reported quantity."
+        if self.chains < 2:
+            return "Not checked: one chain cannot show convergence. Use chains=2 or more."
+        if self.converged:
+            return "Converged: the chains agree, and the bands can be reported."
+        if self._meets("converged"):
+            return "Usable, but not converged: these chains agree, but other starts may not."
+        if self.usable:
+            return (
+                "Usable, but not converged: the broad picture holds, but the edges of the bands "
+                f"may move. {self._advice()}"
+            )
+        return f"Not converged: do not rely on these results. {self._advice()}"
+
+    def _kinds(self) -> str:
+        columns = {
+            "count": by_kind(self.reported["r_hat"]).size(),
+            **{level: self.shares(level).map("{:.1%}".format) for level in STANDARDS},
+            "worst R-hat": by_kind(self.reported["r_hat"]).max().map("{:.3f}".format),
+        }
+        for name, column in (("bulk ESS", "ess_bulk"), ("edge ESS", "ess_tail")):
+            lowest = by_kind(self.reported[column].fillna(0)).quantile(0.05)
+            columns[f"{name}, 5%"] = lowest.round().astype(int)
+        return pd.DataFrame(columns).to_string()
+
+    def __repr__(self) -> str:
+        lines = [self.verdict]
+        if not self.reported.empty:
+            needs = (f"{level} needs {own.share:.0%}" for level, own in STANDARDS.items())
+            lines.append(f"Of {len(self.reported):,} reported quantities ({', '.join(needs)}):")
+            lines.append(self._kinds())
+            lines.append(f"Efficiency: {self.efficiency:.3g} a second over {self.seconds:.0f} s")
+        for kind, table in (("reported quantity", self.reported), ("parameter", self.parameters)):
+            if not table.empty:
+                rhat_of, ess_of = table["r_hat"].fillna(np.inf), table["ess_bulk"].fillna(0)
+                lines.append(
+                    f"Worst {kind}: R-hat {rhat_of.max():#.4g} for {rhat_of.idxmax()}; "
+                    f"bulk ESS {ess_of.min():.0f} for {ess_of.idxmin()}"
+                )
+        return "\n".join([*lines, *self.notes])

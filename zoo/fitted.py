@@ -32,6 +32,8 @@ from zoo.verbs.sampled import SampledVerbs
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BY_USER, BY_TIME = "by Ctrl-C", "at max_minutes"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(SampledVerbs):
@@ -42,7 +44,7 @@ class Fit(SampledVerbs):
     snapshot: Snapshot | None = None
     search: Search | None = None  # for modes, which only a run of no given length makes
     other_modes: tuple["Fit", ...] = ()  # this fit's own draws are those of the first
-    stopped: str | None = None  # how such a run was cut short
+    stopped: str | None = None  # how its run was cut short
 
     uncertainty = side_by_side(SampledVerbs.uncertainty)
     volatility = side_by_side(SampledVerbs.volatility)
@@ -326,7 +328,7 @@ def supervised(job: Job, earlier: Run | None, progress: bool, path: FilePath | N
     if run.length < job.schedule.draws:
         message = f"Stopped after {run.length} of {job.schedule.draws} draws. extend() goes on."
         warnings.warn(message, stacklevel=3)
-    result = Fit.of(job, run)
+    result = replace(Fit.of(job, run), stopped=BY_USER if run.length < job.schedule.draws else None)
     warn_unless_sound(result, stacklevel=4)
     return result
 

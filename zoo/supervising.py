@@ -10,7 +10,7 @@ from zoo.assembling import assembled, sampled_candidates
 from zoo.checkpoints import Checkpoint
 from zoo.converging import DRAWS, Pilot, search_warmup
 from zoo.files import FilePath
-from zoo.fitted import Fit, warn_unless_sound
+from zoo.fitted import BY_TIME, BY_USER, Fit, warn_unless_sound
 from zoo.inference.chains import Interrupted, Run
 from zoo.inference.course import Candidate, Course
 from zoo.inference.schedule import Schedule
@@ -134,9 +134,7 @@ def until_converged(job: Job, minutes: float, progress: bool, path: FilePath | N
         lambda schedule, run: Fit.of(replace(job, schedule=schedule), run),
     )
     if stop is not None:
-        cause = (
-            "by Ctrl-C" if isinstance(stop, KeyboardInterrupt) else f"at max_minutes={minutes:g}"
-        )
+        cause = BY_USER if isinstance(stop, KeyboardInterrupt) else BY_TIME
         remedy = "The same call goes on from its checkpoint." if path else "extend() adds draws."
         warnings.warn(f"Stopped {cause}. {remedy}", stacklevel=3)
         result = replace(result, stopped=cause)

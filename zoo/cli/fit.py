@@ -16,18 +16,21 @@ from zoo.errors import InputError, NotApplicable, require_count, require_known
 from zoo.estimated import LikelihoodFit
 from zoo.estimating import maximum_likelihood
 from zoo.files import replacing
-from zoo.fitted import Fit
+from zoo.fitted import BY_TIME, BY_USER, Fit
 from zoo.fitting import fit
 from zoo.loading import load
 from zoo.models.base import Model
 from zoo.report.tables import write_csv
 from zoo.studies.output import prepare
 
-_DRAWS = 2000
 _OPTIONS = {
-    "bayes": ["warmup", "draws", "thin", "chains", "seed", "sampler", "precision", "keep"],
+    "bayes": ["warmup", "draws", "thin", "max_minutes", "chains", "seed", "sampler", "precision", "keep"],
     "maximum-likelihood": ["starts", "replicates", "seed"],
 }
+_TABLES = (
+    *("parameters", "uncertainty", "classification", "regimes"),
+    *("responses", "variance-decomposition", "forecasts"),
+)
 _data, _model, _run, _output = (
     partial(typer.Option, rich_help_panel=panel, show_default=False)
     for panel in ("Data", "Model", "Run", "Output")
@@ -35,13 +38,12 @@ _data, _model, _run, _output = (
 
 
 def _sampled(model: Model, panel: Panel, path: Path, options: dict[str, Any]) -> Fit:
-    draws = options.setdefault("draws", _DRAWS)
     advice = f"The run is in {path}. Repeat the command to resume it."
     try:
         result = fit(model, panel, checkpoint=path, **options)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(advice if path.exists() else "Stopped before it began.") from None
-    if result.posterior.sizes["draw"] < draws:
+    if result.stopped == BY_USER:
         raise KeyboardInterrupt(advice)
     return result
 
@@ -55,6 +57,17 @@ def _maximised(model: Model, panel: Panel, path: Path, options: dict[str, Any]) 
 
 
 def _write_tables(result: Fit | LikelihoodFit, folder: Path, horizon: int) -> None:
+    """Each mode of several gets a folder of its own, so that no table passes for the answer."""
+    for stale in (folder, *folder.glob("mode-[0-9]*")):
+        for name in _TABLES:
+            (stale / f"{name}.csv").unlink(missing_ok=True)
+    modes = result.modes() if isinstance(result, Fit) else [result]
+    for number, mode in enumerate(modes, start=1):
+        prepare(own := folder / f"mode-{number}" if len(modes) > 1 else folder)
+        _write_tables_of_mode(mode, own, horizon)
+
+
+def _write_tables_of_mode(result: Fit | LikelihoodFit, folder: Path, horizon: int) -> None:
     regime: Any = "all" if hasattr(result.model, "regimes") else None
     tables: dict[str, Callable[[], Any]] = {
         "uncertainty": result.uncertainty,
@@ -66,7 +79,7 @@ def _write_tables(result: Fit | LikelihoodFit, folder: Path, horizon: int) -> No
     }
     write_csv(result.summary(), folder / "parameters.csv")
     for name, compute in tables.items():
-        (path := folder / f"{name}.csv").unlink(missing_ok=True)  # or another model's might stay
+        path = folder / f"{name}.csv"
         try:
             table = compute()
         except NotApplicable:
@@ -82,6 +95,8 @@ def _carry_out(settings: Settings) -> bool:
     options, output = dict(settings["run"]), settings["output"]
     require_known("method", [method := options.pop("method", "bayes")], _OPTIONS)
     require_known(f"setting for {method}", options, _OPTIONS[method])
+    if output.get("stable") and method != "bayes":
+        raise InputError("--stable chooses among a posterior's draws. Leave it out, or use bayes.")
     model, panel = specified(settings)
     horizon = output.get("horizon", FREQUENCIES[panel.period].response_horizon)
     require_count("horizon", horizon, 1)
@@ -90,7 +105,10 @@ def _carry_out(settings: Settings) -> bool:
     result = (_sampled if method == "bayes" else _maximised)(
         model, panel, folder / "fit.nc", options
     )
-    result.save(folder / "fit.nc")
+    if getattr(result, "stopped", None) != BY_TIME:  # or its checkpoint, which can go on, would go
+        result.save(folder / "fit.nc")
+    if output.get("stable") and isinstance(result, Fit):
+        result = result.stable()
     typer.echo(diagnosis := result.diagnose())
     with replacing(folder / "diagnosis.txt") as draft:
         draft.write_text(f"{diagnosis}\n", encoding="utf-8")
@@ -140,6 +158,9 @@ def run_fit(
     transition: Annotated[
         str | None, _model(help="A,B: what moves the regimes (markov-switching).")
     ] = None,
+    exclude: Annotated[
+        list[str] | None, _model(help="2020-03:2020-08, or one date, to leave out; repeat it.")
+    ] = None,
     option: Annotated[
         list[str] | None, _model(help="Any other argument of the model: outliers=true.")
     ] = None,
@@ -148,6 +169,9 @@ def run_fit(
     ] = None,
     method: Annotated[str | None, _run(help="bayes (the default) or maximum-likelihood.")] = None,
     sampler: Annotated[str | None, _run(help="auto (the default), paper or nuts.")] = None,
+    max_minutes: Annotated[
+        float | None, _run(help="With no warmup, draws or thin, run until converged or this (30).")
+    ] = None,
     warmup: Annotated[int | None, _run(help="Sweeps that tune the sampler (1000).")] = None,
     draws: Annotated[
         int | None, _run(help="Kept from each chain (2000). Raise it to extend a run.")
@@ -160,6 +184,7 @@ def run_fit(
     replicates: Annotated[int | None, _run(help="Of its bootstrap (1000), or 0.")] = None,
     output: Annotated[Path | None, _output(help="The folder (zoo-output/fit).")] = None,
     horizon: Annotated[int | None, _output(help="Of the tables: 48 months or 16 quarters.")] = None,
+    stable: Annotated[bool | None, _output(help="Leave explosive draws out of results.")] = None,
     report: Annotated[bool | None, _output(help="Write report.html, as by default.")] = None,
 ) -> None:
     """Fit a model to your data, and write the fit, its tables and a report.
@@ -168,7 +193,7 @@ def run_fit(
 
     A stopped run resumes when the command is repeated.
 
-    Exit status: 1 numerical failure, 2 bad input, 3 the fit is not usable, 130 stopped.
+    Exit status: 1 numerical failure, 2 bad input, 3 not usable or several modes, 130 stopped.
     """
     with plain_errors():
         if config is None and files and files[0].suffix == ".toml":
@@ -184,14 +209,16 @@ def run_fit(
             | dict(standardise=standardise, **reading_options(read)),
             model=dict(name=model, lags=lags, uncertainty=uncertainty, regimes=regimes)
             | dict(unclassified=listed(unclassified), transition=listed(transition))
+            | dict(exclude=[span.split(":") if ":" in span else span for span in exclude or ()])
             | dict(blocks={name: listed(names) for name, names in pairs("--block", block).items()})
             | {name: toml_value(text) for name, text in pairs("--option", option).items()},
             priors=pairs("--prior", prior),
             run=dict(method=method, sampler=sampler, warmup=warmup, draws=draws, thin=thin)
+            | dict(max_minutes=max_minutes)
             | dict(
                 chains=chains, seed=seed, precision=precision, starts=starts, replicates=replicates
             ),
-            output=dict(folder=output, horizon=horizon, report=report),
+            output=dict(folder=output, horizon=horizon, report=report, stable=stable),
         )
         is_usable = _carry_out(settings)
     if not is_usable:

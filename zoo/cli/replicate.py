@@ -22,18 +22,23 @@ Warmup = Annotated[int, typer.Option(help="Sweeps that tune the sampler.")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of two chains.")]
 Thin = Annotated[int, typer.Option(help="Sweeps for each kept draw.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
+_DEMO_THIN = 4  # beside another given length
+_CHOSEN = "With no warmup, draws or thin, the run goes on until it has converged."
+Length = Annotated[int | None, typer.Option(help=_CHOSEN, show_default=False)]
 _PARTS = typer.Option(help="Run only this part; repeat it for several.")
 
 
 def run_demo(
     output: Output = Path("zoo-output/demo"),
-    warmup: Warmup = 1000,
-    draws: Draws = 2000,
-    thin: Thin = 4,
+    warmup: Length = None,
+    draws: Length = None,
+    thin: Length = None,
     seed: Seed = 0,
 ) -> None:
     """Fit the common-volatility model to bundled US data, print diagnostics and write plots."""
     with plain_errors():
+        if (warmup, draws) != (None, None) and thin is None:
+            thin = _DEMO_THIN
         demo.run(output, warmup=warmup, draws=draws, thin=thin, seed=seed)
 
 

@@ -37,8 +37,8 @@ _KEYS: dict[str, dict[str, Any]] = {
     "priors": {},
     "run": dict.fromkeys(["warmup", "draws", "thin", "chains", "seed", "starts", "replicates"], int)
     | dict.fromkeys(["method", "sampler", "precision"], str)
-    | {"keep": list},
-    "output": {"folder": str, "horizon": int, "report": bool},
+    | {"keep": list, "max_minutes": int | float},
+    "output": {"folder": str, "horizon": int, "report": bool, "stable": bool},
 }
 
 

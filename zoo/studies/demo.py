@@ -10,7 +10,7 @@ from zoo.report import plots
 from zoo.studies import output
 
 
-def run(folder: Path, *, warmup: int, draws: int, thin: int, seed: int) -> Fit:
+def run(folder: Path, *, warmup: int | None, draws: int | None, thin: int | None, seed: int) -> Fit:
     output.prepare(folder)
     panel = datasets.load("demo")
     print(panel)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from kernels import metropolis, scans
 from kernels.noise import normal
@@ -32,16 +31,13 @@ def _accumulate(persistence: Array, shocks: Array, reverse: bool) -> Array:
         matrices = jnp.broadcast_to(persistence, shocks.shape)[..., None, None]
         return scans.affine(matrices, shocks[..., None], reverse)[..., 0]
 
-    @jax.jit
     def loop(persistence: Array, shocks: Array) -> Array:
         def advance(previous: Array, shock: Array) -> tuple[Array, Array]:
             return (persistence * previous + shock,) * 2
 
         return jax.lax.scan(advance, jnp.zeros_like(persistence), shocks, reverse=reverse)[1]
 
-    # Unasked, XLA makes one kernel of a loop only if it is narrow. That is four times as quick.
-    path = loop(persistence, shocks)
-    return set_xla_metadata(path, xla_cpu_small_call="true", inlineable="false")
+    return scans.as_one_kernel(loop, persistence, shocks)
 
 
 @jax.custom_vjp

@@ -22,7 +22,7 @@ def _advance(window: Array) -> Array:
     return jnp.concatenate([window[1:], jnp.zeros_like(window[:1])])
 
 
-def _upcoming(vector: Array, width: int) -> Array:
+def upcoming(vector: Array, width: int) -> Array:
     """``result[i, d] = vector[i + d]``, zero past the end."""
     padded = jnp.pad(vector, (0, width))
     return jnp.stack([padded[d : d + len(vector)] for d in range(width)], axis=1)
@@ -55,7 +55,7 @@ class BandedCholesky(NamedTuple):
         return jax.lax.scan(substitute, jnp.zeros_like(rows[0, 1:]), rows, reverse=True)[1]
 
     def multiply_upper(self, vector: Array) -> Array:
-        return jnp.sum(self.bands * _upcoming(vector, self.bands.shape[1]), axis=1)
+        return jnp.sum(self.bands * upcoming(vector, self.bands.shape[1]), axis=1)
 
 
 def cholesky(bands: Array) -> BandedCholesky:
@@ -84,7 +84,7 @@ def multiply(bands: Array, vector: Array) -> Array:
 
 def restrict(bands: Array, free: Array) -> Array:
     """Keep the rows and columns where `free` is true, and put the identity elsewhere."""
-    kept = free[:, None] & _upcoming(free, bands.shape[1])
+    kept = free[:, None] & upcoming(free, bands.shape[1])
     return jnp.where(kept, bands, 0.0).at[:, 0].add(jnp.where(free, 0.0, 1.0))
 
 

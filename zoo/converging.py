@@ -135,7 +135,20 @@ class Pilot:
         candidate.run = Run(*self._store.arrays(), {}, leg.snapshot)
 
     def _bring_back(self, candidate: Candidate, end: Snapshot, stayed: np.ndarray) -> None:
-        """A chain that ends a leg in another region runs that leg again, with other numbers."""
+        """A chain that ends a leg in another region goes on from one of its earlier draws."""
+        assert candidate.run is not None
+        start, length = candidate.snapshot, candidate.run.length
+        candidate.snapshot = end
+        if length:
+            rng = np.random.default_rng([candidate.schedule.seed, end.sweep])
+            back = self._at_draws(
+                candidate, list(enumerate(rng.integers(length, size=len(stayed))))
+            )
+        elif stayed.any():
+            back = end.of_chains([int(stayed.argmax())] * len(stayed))
+        else:
+            back = start
+            candidate.schedule = replace(candidate.schedule, warmup=self._retuned_by(end.sweep))
 
         def chosen(new: Arrays, old: Arrays) -> Arrays:
             return {
@@ -143,14 +156,8 @@ class Pilot:
                 for name in new
             }
 
-        start = candidate.snapshot
-        if not candidate.legs and stayed.any():
-            # It may have begun outside, so it takes the place of one that is inside.
-            start = end.of_chains([int(stayed.argmax())] * len(stayed))
-        position = chosen(end.position, end.position | start.position)
-        candidate.snapshot = Snapshot(end.sweep, position, chosen(end.tuning, start.tuning))
-        if not stayed.any() and start.sweep < candidate.schedule.warmup:
-            candidate.schedule = replace(candidate.schedule, warmup=self._retuned_by(end.sweep))
+        position, tuning = chosen(end.position, back.position), chosen(end.tuning, back.tuning)
+        candidate.snapshot = Snapshot(end.sweep, position, tuning)
         candidate.legs += 1
         candidate.exits += not stayed.all()
 

@@ -102,7 +102,8 @@ class Fit(SampledVerbs):
         groups = regions.grouped(self.model.features(some, self.data.frame))
         modes = tuple(map(self._of_chains, groups)) if len(groups) > 1 else ()
         are_apart = any(differ(modes[0].mixing.reported, m.mixing.reported) for m in modes[1:])
-        return modes if are_apart else ()
+        # A chain that is merely stuck is no mode.
+        return modes if are_apart and all(mode.mixing.has_settled for mode in modes) else ()
 
     def _of_chains(self, chains: list[int]) -> "Fit":
         posterior, stats = (

@@ -24,7 +24,17 @@ from zoo.report.tables import write_csv
 from zoo.studies.output import prepare
 
 _OPTIONS = {
-    "bayes": ["warmup", "draws", "thin", "max_minutes", "chains", "seed", "sampler", "precision", "keep"],
+    "bayes": [
+        "warmup",
+        "draws",
+        "thin",
+        "max_minutes",
+        "chains",
+        "seed",
+        "sampler",
+        "precision",
+        "keep",
+    ],
     "maximum-likelihood": ["starts", "replicates", "seed"],
 }
 _TABLES = (

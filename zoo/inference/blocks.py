@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,8 +10,7 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax import Array
 
-from kernels import banded_hmc, gaussian, metropolis
-from kernels.noise import normal
+from kernels import banded_hmc, gaussian
 from zoo.inference.target import Position, Target
 from zoo.inference.unconstrained import Unconstrained
 from zoo.inference.warmup import Phase, StepSize
@@ -73,13 +71,15 @@ class Block(ABC):
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
         """A step, if one is due. A block that waits must keep its last `stats` in its tuning."""
-        step = partial(self.step, rng_key, position, tuning, target, phase)
         if self.every == 1 and self.later_every is None:
-            return step()
-        sites = {site: position[site] for site in self.owns + self.moves}
+            return self.step(rng_key, position, tuning, target, phase)
+        # Traced once, for its outputs' names and then for the branch.
+        step = jax.jit(self.step)
+        arguments = rng_key, position, tuning, target, phase
+        sites = {site: position[site] for site in step.eval_shape(*arguments).updates}
         waited = Step(sites, tuning, getattr(tuning, "stats", None))
         every = jnp.where(phase.coldness < 0.5, self.every, self.later_every or self.every)
-        return jax.lax.cond(phase.sweep % every == 0, step, lambda: waited)
+        return jax.lax.cond(phase.sweep % every == 0, lambda: step(*arguments), lambda: waited)
 
 
 class Conditional(NamedTuple):
@@ -101,33 +101,6 @@ class Exact(Block):
     ) -> Step:
         distribution, unpack = self.conditional(position, target)
         return Step(unpack(distribution.sample(rng_key)))
-
-
-@dataclass(frozen=True, kw_only=True)
-class GroupMove(Block):
-    """Random-walk Metropolis along a ridge of the model's own density (Liu and Sabatti 2000).
-
-    `act(position, target, amounts)` returns moved sites and the log Jacobian. Acting by
-    `-amounts` must undo it.
-    """
-
-    act: Callable[[Position, Target, Array], tuple[Position, Array]]
-    size: int
-
-    def init(self, position: Position, target: Target) -> StepSize:
-        return StepSize.starting_at(0.02)
-
-    def step(
-        self, rng_key: Array, position: Position, tuning: StepSize, target: Target, phase: Phase
-    ) -> Step:
-        draw_key, accept_key = jax.random.split(rng_key)
-        amounts = tuning.value(phase) * normal(draw_key, (self.size,))
-        moved, log_jacobian = self.act(position, target, amounts)
-        gain = target.log_density(position | moved) - target.log_density(position)
-        current = {site: position[site] for site in moved}
-        updates, info = metropolis.accept(accept_key, gain + log_jacobian, moved, current)
-        rate = info.acceptance_rate
-        return Step(updates, tuning.tuned(phase, rate, 0.35), {"acceptance": rate})
 
 
 def hmc_step(

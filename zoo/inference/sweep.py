@@ -125,6 +125,7 @@ _QUICKER_OPTIONS = {
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),
     "xla_cpu_prefer_vector_width": 512,  # bits, where the processor has them: for the sweep itself
+    "xla_cpu_multi_thread_eigen": False,  # each chain has a core already
 }
 
 

@@ -9,9 +9,9 @@ from jax import Array
 from kernels.long_hmc import Point
 from zoo.inference.warmup import Phase, select, track
 
-FEWEST_STEPS, MOST_STEPS = 8, 128
+FEWEST_STEPS, MOST_STEPS = 20, 96  # the rest of a sweep costs about as much as the fewest
 _WIDEST_STRIDE = 4.0
-_JUMP = 0.7  # how far a sweep should move a slow coordinate, in posterior standard deviations
+_JUMP = 0.85  # how far a sweep should move a slow coordinate, in posterior standard deviations
 _SLOW_SHARE = 0.05  # of the coordinates, which may move less
 
 

@@ -90,13 +90,18 @@ class Diagnosis:
         return max(_ENOUGH_ESS / max(effective, 1.0), 1.0)
 
     @property
+    def has_settled(self) -> bool:
+        """Whether the chains have enough effective draws for that number to be believed."""
+        return self.shortfall <= _ENOUGH_ESS / _TOO_FEW_TO_TELL
+
+    @property
     def verdict(self) -> str:
         return " ".join(filter(None, [self._mixing_verdict(), self.unfinished, *self.problems]))
 
     def _advice(self) -> str:
         if self.causes and not self.usable:
             return " ".join(self.causes)
-        if self.shortfall > _ENOUGH_ESS / _TOO_FEW_TO_TELL:
+        if not self.has_settled:
             return (
                 "The chains have too few effective draws to tell slow mixing from several modes. "
                 "With no warmup, draws or thin, zoo.fit looks into both for up to max_minutes."

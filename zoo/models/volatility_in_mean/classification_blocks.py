@@ -1,24 +1,17 @@
 """Blocks for the block that each unclassified variable belongs to on each date."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from kernels import (
-    autoregression,
-    banded,
     conjugate,
-    gaussian,
     hidden_markov,
-    metropolis,
-    spell_flip,
 )
-from zoo.inference.blocks import Block, Conditional, Step
+from zoo.inference.blocks import Conditional
 from zoo.inference.target import Position, Target
-from zoo.inference.warmup import Phase
 from zoo.models.distributions import StickyChains
 from zoo.models.volatility_in_mean import definition
 from zoo.models.volatility_in_mean.mean_blocks import structural_shocks
@@ -78,63 +71,3 @@ def staying_conditional(position: Position, target: Target) -> Conditional:
     stays, prior = jnp.diagonal(counts, axis1=1, axis2=2), target.prior(STAYING)
     pair = [prior.concentration1 + stays, prior.concentration0 + counts.sum(axis=2) - stays]
     return Conditional(conjugate.Dirichlet(jnp.stack(pair, axis=2)), lambda p: {STAYING: p[..., 0]})
-
-
-@dataclass(frozen=True, kw_only=True)
-class SpellsWithPaths(Block):
-    """Relabel a spell, and let the idiosyncratic path make up the slow part of the difference.
-
-    Given that path, a long spell cannot change block: the path has already adapted to it.
-    """
-
-    name: str = "classification with paths"
-    method: str = "Metropolis on spells"
-    steps: int = 16
-
-    def step(
-        self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
-    ) -> Step:
-        columns = target.spec.unclassified
-        states, paths, rates = jax.vmap(self._one_variable)(
-            jax.random.split(rng_key, len(columns)),
-            position[STATES].T,
-            position["idiosyncratic"].T[columns],
-            _unclassified(position, target),
-            [part[columns] for part in definition.idiosyncratic_law(position)],
-        )
-        idiosyncratic = position["idiosyncratic"].at[:, columns].set(paths.T)
-        updates = {STATES: states.T, "idiosyncratic": idiosyncratic}
-        return Step(updates, stats={"moves": rates.sum(axis=1).mean()})
-
-    def _one_variable(
-        self, rng_key: Array, states: Array, path: Array, own: _Unclassified, law: list[Array]
-    ) -> tuple[Array, Array, Array]:
-        mean, persistence, variance = law
-        dates, factors = own.common.shape
-        # A date's Fisher information about its log variance is one half.
-        bands = autoregression.precision_bands(dates, persistence, variance)
-        smoother = banded.cholesky(bands.at[:, 0].add(0.5))
-
-        def common(states: Array) -> Array:
-            return jnp.select([states == f for f in range(factors)], list(own.common.T))
-
-        def scored(states: Array, path: Array) -> tuple[Array, Array, Array]:
-            total = _log_likelihoods(own.squared_shocks, path + common(states)).sum()
-            total -= (
-                jnp.sum(autoregression.innovations(path - mean, persistence) ** 2) / 2 / variance
-            )
-            total += hidden_markov.path_logdensity(states, own.log_initial, own.log_transition)
-            return states, path, total
-
-        def move(current: tuple[Array, Array, Array], key: Array) -> tuple[Any, Array]:
-            (states, path, height), (flip_key, accept_key) = current, jax.random.split(key)
-            flipped, log_ratio = spell_flip.propose(flip_key, states, factors)
-            shift = gaussian.solve(smoother, 0.5 * (common(states) - common(flipped)))
-            proposed = scored(flipped, path + shift)
-            log_ratio += proposed[2] - height
-            current, info = metropolis.accept(accept_key, log_ratio, proposed, current)
-            return current, info.is_accepted & (flipped != states).any()
-
-        keys = jax.random.split(rng_key, self.steps)
-        (states, path, _), moved = jax.lax.scan(move, scored(states, path), keys)
-        return states, path, moved

@@ -11,14 +11,13 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from kernels import (
-    autoregression,
     banded,
     banded_proposal,
     gaussian,
     particle_gibbs,
 )
 from zoo.errors import require_count
-from zoo.inference.blocks import Block, Conditional, Need, Step, hmc_step
+from zoo.inference.blocks import Block, Need, Step, hmc_step
 from zoo.inference.target import Position, Target
 from zoo.inference.warmup import Phase, StepSize, track
 from zoo.models.volatility_in_mean import definition
@@ -71,6 +70,7 @@ class _PathBlock(Block):
 class HMCTuning(NamedTuple):
     step_size: StepSize
     typical_path: Array  # where the metric is taken: never the current path, once warm-up ends
+    stats: dict[str, Array]  # of the last move
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,9 +79,9 @@ class FactorsByHMC(_PathBlock):
     reversible: bool = True
 
     def init(self, position: Position, target: Target) -> HMCTuning:
-        return HMCTuning(
-            StepSize.starting_at(0.2), jnp.zeros_like(definition.factor_path(position))
-        )
+        stats = dict.fromkeys(["acceptance", "divergent", "steps"], jnp.zeros(()))
+        path = jnp.zeros_like(definition.factor_path(position))
+        return HMCTuning(StepSize.starting_at(0.2), path, stats)
 
     def step(
         self, rng_key: Array, position: Position, tuning: HMCTuning, target: Target, phase: Phase
@@ -100,7 +100,8 @@ class FactorsByHMC(_PathBlock):
             rng_key, stacked.point, logdensity, stacked.factor(bands), tuning.step_size, phase
         )
         path, feedback = stacked.split(point)
-        tuning = HMCTuning(step_size, track(phase, tuning.typical_path, path))
+        stats = {name: value.astype(float) for name, value in stats.items()}
+        tuning = HMCTuning(step_size, track(phase, tuning.typical_path, path), stats)
         return Step(path_sites(path, target) | {"feedback": feedback}, tuning, stats)
 
 
@@ -171,37 +172,3 @@ class FactorsByAcceptReject(_PathBlock):
         return Step(
             path_sites(path, target), track(phase, tuning, path), {"acceptance": rates.sum()}
         )
-
-
-def path_given_total_variance(position: Position, target: Target) -> Conditional:
-    """With every log variance held fixed, the path is Gaussian and eta takes up the difference."""
-    conditional = path_conditional(position, target)
-    path = definition.factor_path(position)
-    total = position["idiosyncratic"] + conditional.common_log_variance(path)
-    weights = jnp.exp(-conditional.log_variance(path))
-    mean, persistence, variance = definition.idiosyncratic_law(position)
-
-    def idiosyncratic(path: Array) -> Array:
-        return total - conditional.common_log_variance(path)
-
-    def logdensity(path: Array) -> Array:
-        innovations = autoregression.innovations(idiosyncratic(path) - mean[None], persistence)
-        fit = weights * conditional.errors(path) ** 2 + innovations**2 / variance[None]
-        return conditional.log_prior(path, position["feedback"]) - 0.5 * fit.sum()
-
-    def unpack(point: Array) -> Position:
-        drawn = point.reshape(path.shape)
-        return path_sites(drawn, target) | {"idiosyncratic": idiosyncratic(drawn)}
-
-    # How eta's standardised innovations depend on (h_{t-1}, h_t).
-    scaled = conditional.exposure / jnp.sqrt(variance)[None, None]
-    yesterday = jnp.pad(-persistence[None, None] * scaled[:, :-1], ((0, 0), (1, 0), (0, 0)))
-    today = scaled.at[:, 0].multiply(jnp.sqrt(1 - persistence**2)[None])
-    slopes, older = jnp.concatenate([yesterday, today]), (conditional.memory - 1) * len(scaled)
-    volatility_part = jnp.pad(
-        jnp.einsum("atv,btv->tab", slopes, slopes), ((0, 0), (older, 0), (older, 0))
-    )
-    bands = conditional.prior_precision() + conditional.mean_curvature(weights)
-    factor = banded.cholesky(bands + banded.from_windows(volatility_part, conditional.factors))
-    gradient = jax.grad(logdensity)(path).ravel()
-    return Conditional(gaussian.from_gradient(factor, path.ravel(), gradient), unpack)

@@ -62,9 +62,6 @@ class PathConditional(NamedTuple):
             previous_series=cut(self.previous_series),
         )
 
-    def with_law(self, dynamics: Array, covariance: Array) -> "PathConditional":
-        return self._replace(**_law_fields(dynamics, covariance, self.memory))
-
     def log_prior(self, path: Array, feedback: Array) -> Array:
         """Normalised as far as the law of motion is concerned."""
         innovations = self.windows(path) @ self.transition.T - self.previous_series @ feedback.T
@@ -163,7 +160,7 @@ def _weighted_squares(weights: Array, rows: Array) -> Array:
     return (weights @ products).reshape(-1, size, size)
 
 
-def _law_fields(dynamics: Array, covariance: Array, memory: int) -> dict[str, Array]:
+def law_fields(dynamics: Array, covariance: Array, memory: int) -> dict[str, Array]:
     identity = jnp.eye(len(covariance))
     transition = jnp.concatenate([identity[:, None], -dynamics], axis=1)
     return {
@@ -185,5 +182,5 @@ def path_conditional(position: Position, target: Target) -> PathConditional:
         previous_series=data.lagged[:, : spec.variables],
         initial_mean=initial_mean,
         initial_precision=initial_precision,
-        **_law_fields(position["factor_dynamics"], position["factor_covariance"], spec.memory),
+        **law_fields(position["factor_dynamics"], position["factor_covariance"], spec.memory),
     )

@@ -27,7 +27,7 @@ from zoo.models.volatility_in_mean.joint_density import Chart, has_metric
 from zoo.models.volatility_in_mean.joint_metric import Metric, Typical, build_metric
 
 _REFRESH = 25  # warm-up sweeps between mass matrices
-_LIMITS = Limits(equation=60.0, date=12.0, everything=300.0)
+_LIMITS = Limits(equation=60.0, everything=300.0)
 _FIRST_STEPS = 4  # until a chain has settled, the other blocks do as much for less
 _RIDGE_SITES = ("uncertainty_effect", "factor_covariance", "factor_dynamics", "loadings")
 
@@ -52,6 +52,12 @@ def _on_ridge(position: Position, target: Target) -> Array:
     """The values whose slow movement decides the trajectory's length."""
     sites = [site for site in _RIDGE_SITES if site in position and site not in target.fixed_sites]
     return ravel_pytree([position["factors"][-1], *(position[site] for site in sites)])[0]
+
+
+def _jitter(rng_key: Array) -> Array:
+    """Now and then a step is much shorter, which frees a chain from a stiff corner."""
+    share, rarity = jax.random.uniform(rng_key, (2,))
+    return (0.8 + 0.3 * share) * jnp.where(rarity < 0.1, 0.4, 1.0)
 
 
 def _diagonal_roots(typical: Typical, information: Point) -> dict[str, Root]:
@@ -93,9 +99,7 @@ class JointTrajectory(Block):
             )
         typical = Typical.at(position, target)
         shapes = jax.eval_shape(build_metric, jax.random.key(0), position, typical, target)
-        point, momentum = long_hmc.init(
-            Chart(position, target, typical.centre(target.spec)).point()
-        )
+        point, momentum = long_hmc.init(Chart(position, target, typical.centre).point())
         dates = len(target.data.series)
         return JointTuning(
             StepSize.starting_at(0.05),
@@ -135,10 +139,10 @@ class JointTrajectory(Block):
         jitter_key, move_key, states_key, metric_key = jax.random.split(rng_key, 4)
         tuning = self._remeasured(metric_key, position, tuning, target, phase)
         typical = tuning.typical
-        chart = Chart(position, target, typical.centre(target.spec))
+        chart = Chart(position, target, typical.centre)
         # The barrier keeps the conversion out of the loop.
         rough_chart = jax.lax.optimization_barrier(single(chart))
-        size = tuning.step_size.value(phase) * jax.random.uniform(jitter_key, (), float, 0.8, 1.1)
+        size = tuning.step_size.value(phase) * _jitter(jitter_key)
         steps = tuning.length.steps if self.steps is None else self.steps
         steps = jnp.ceil(jnp.maximum(steps * phase.coldness**2, jnp.minimum(steps, _FIRST_STEPS)))
         state, info = long_hmc.build_kernel(watched=tuple(tuning.information))(
@@ -152,7 +156,8 @@ class JointTrajectory(Block):
             jnp.where((phase.sweep == 0) | (phase.coldness < 1), 0.0, self.persistence),
             joint_brakes.brakes(rough_chart, tuning.metric.leverage, self.limits),
         )
-        updates, _ = chart.sites(state.position)
+        moved, _ = chart.sites(state.position)
+        updates = select(info.is_accepted, moved, {site: position[site] for site in moved})
         if STATES in position:
             law, unpack = states_conditional(position | updates, target)
             updates |= unpack(law.sample(states_key))

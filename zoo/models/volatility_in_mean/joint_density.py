@@ -4,7 +4,7 @@ Its coordinates are a few large arrays, each with a mass matrix of its own:
 
 coefficients  every coefficient of the series' equations, (equations, regressors)
 impact        the whole matrix, whose diagonal stays at 1
-path          the factors' path and then the feedback, flattened
+path          the factors' path, standardised so that it follows all the other sites as they move
 dynamics      the factors' own lags, flattened
 place         the idiosyncratic paths, standardised so that they follow their law as it moves
 rest          the other sites, unconstrained
@@ -23,9 +23,8 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array
-from jax.flatten_util import ravel_pytree
 
-from kernels import autoregression, hidden_markov, spectral, two_states
+from kernels import autoregression, banded, banded_transport, hidden_markov, two_states
 from kernels.long_hmc import Point
 from kernels.quick_gradients import log_determinant, off_diagonal, take_columns
 from zoo.inference.target import Position, Target
@@ -39,12 +38,12 @@ from zoo.models.volatility_in_mean.classification_blocks import STAYING
 from zoo.models.volatility_in_mean.definition import Spec
 from zoo.models.volatility_in_mean.factor_blocks import path_sites
 from zoo.models.volatility_in_mean.factor_path import oldest_first
+from zoo.models.volatility_in_mean.joint_path import INFORMATION, Centre, path_law
 from zoo.models.volatility_in_mean.mean_blocks import coefficient_sites
 from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import RowNormal
 
-_REST = (MEAN, PERSISTENCE, VARIANCE, "factor_covariance", "loadings", STAYING)
-_INFORMATION = 0.5  # of one date about its log variance
+_REST = (MEAN, PERSISTENCE, VARIANCE, "factor_covariance", "loadings", STAYING, "feedback")
 # A mass matrix takes each of these for a Normal with the same location and scale.
 _BELL_SHAPED = (
     *(dist.Normal, CorrelatedNormal, RowNormal),
@@ -67,7 +66,7 @@ def sites_by_part(target: Target) -> dict[str, tuple[str, ...]]:
     parts = {
         "coefficients": suitable(*coefficient_sites(spec)),
         "impact": ("impact",) if spec.horseshoe else suitable("impact"),
-        "path": ("initial_factors", "factors", *suitable("feedback")),
+        "path": ("initial_factors", "factors"),
         "dynamics": suitable("factor_dynamics"),
         "place": (PATH,) if spec.idiosyncratic_volatility else (),
         "rest": tuple(s for s in _REST if s in target.priors and s not in target.fixed_sites),
@@ -86,40 +85,11 @@ class _Colouring(NamedTuple):
 def _colouring(sites: Position, typical_path: Array) -> _Colouring:
     mean, persistence, variance = definition.idiosyncratic_law(sites)
     # The precisions of the slowest and the quickest waves.
-    slow, quick = ((1 + sign * persistence) ** 2 / variance + _INFORMATION for sign in (-1, 1))
+    slow, quick = ((1 + sign * persistence) ** 2 / variance + INFORMATION for sign in (-1, 1))
     spread = 2 / (jnp.sqrt(slow) + jnp.sqrt(quick))
     # The path follows its mean as far as the law, not the data, sets its level.
-    shift = (1 - _INFORMATION / slow) * (mean - typical_path.mean(axis=0))
+    shift = (1 - INFORMATION / slow) * (mean - typical_path.mean(axis=0))
     return _Colouring(typical_path + shift[None], spread**2 * persistence / variance, spread)
-
-
-def law_window(spec: Spec, sites: Position) -> Array:
-    """Return the precision that the factors' law gives one window of their path."""
-    lags = jnp.concatenate([jnp.eye(spec.factors)[:, None], -sites["factor_dynamics"]], axis=1)
-    transition = oldest_first(lags, spec.memory + 1)
-    return transition.T @ jnp.linalg.solve(sites["factor_covariance"], transition)
-
-
-def data_window(spec: Spec, sites: Position, impact: Array, common: Array) -> Array:
-    """Return the precision that the series give a window, at each shock's mean log variance."""
-    weights = jnp.exp(-definition.lasting_log_variance(sites).mean(axis=0) - common.mean(axis=0))
-    effect = impact @ oldest_first(sites["uncertainty_effect"], spec.memory + 1)
-    is_member = np.array(spec.block_of)[None] == np.arange(spec.factors)[:, None]
-    shares = np.where(is_member.any(axis=0)[None], is_member, 1 / spec.factors)
-    today = _INFORMATION * shares @ definition.loadings(spec, sites) ** 2
-    # The floor keeps the precision positive where the law has a unit root.
-    diagonal = jnp.pad(today + 0.01, (spec.memory * spec.factors, 0))
-    return effect.T @ (weights[:, None] * effect) + jnp.diag(diagonal)
-
-
-class Centre(NamedTuple):
-    """Averages over warm-up, about which the paths are standardised."""
-
-    factor_path: Array
-    own_log_variance: Array
-    common_log_variance: Array
-    law_window: Array
-    data_window: Array
 
 
 class Chart(NamedTuple):
@@ -129,20 +99,24 @@ class Chart(NamedTuple):
     target: Target
     centre: Centre
 
-    def _windows(self, sites: Position, point: Point) -> tuple[Array, Array]:
-        """The precision of the factors' path at the centre, and at these sites."""
-        spec, centre = self.target.spec, self.centre
-        data = data_window(spec, sites, self.impact(point), centre.common_log_variance)
-        return centre.law_window + centre.data_window, law_window(spec, sites) + data
+    def _path_law(self, sites: Position, point: Point) -> tuple[Array, Array]:
+        shocks, effect = self._shocks_before_factors(sites, point), self._effect(sites, point)
+        return path_law(sites, self.target, self.centre, shocks, effect)
+
+    def _effect(self, sites: Position, point: Point) -> Array:
+        by_window = oldest_first(sites["uncertainty_effect"], self.target.spec.memory + 1)
+        return self.impact(point) @ by_window
+
+    def _shocks_before_factors(self, sites: Position, point: Point) -> Array:
+        """A CPU multiplies by the lags far more quickly with the variables first."""
+        spec, (lagged, series) = self.target.spec, self.target.data
+        mean = join_columns([sites["lag_coefficients"]]) @ lagged.T
+        errors = series.T - mean - (sites["intercept"][:, None] if spec.intercept else 0.0)
+        return (self.impact(point) @ errors).T
 
     def _free_rest(self) -> tuple[Array, Callable[[Array], Position], Callable[[Array], Array]]:
         sites = sites_by_part(self.target)["rest"]
         return free_coordinates({s: self.target.priors[s].support for s in sites}, self.position)
-
-    def _path_and_feedback(self) -> tuple[Array, Position]:
-        moves_feedback = "feedback" in sites_by_part(self.target)["path"]
-        feedback = {"feedback": self.position["feedback"]} if moves_feedback else {}
-        return definition.factor_path(self.position), feedback
 
     def point(self) -> Point:
         """Return the coordinates of `position`."""
@@ -161,15 +135,23 @@ class Chart(NamedTuple):
             deviations = position[PATH] - centre
             shocks = deviations.at[1:].add(-persistence[None] * deviations[:-1])
             point["place"] = shocks / spread[None]
-        (path, feedback), usual = self._path_and_feedback(), self.centre.factor_path
-        deviations, _ = spectral.recolour(path - usual, *self._windows(position, point)[::-1])
-        return point | {"path": ravel_pytree((usual + deviations, feedback))[0]}
+        deviations = (definition.factor_path(position) - self.centre.factor_path).ravel()
+        point["path"] = banded_transport.whiten(*self._path_law(position, point), deviations)
+        return point
 
     def sites(self, point: Point) -> tuple[Position, Array]:
         """Return the sites that a point sets, and the log Jacobian of that map."""
+        sites, log_jacobian = self.sites_but_factors(point)
+        law, usual = self._path_law(self.position | sites, point), self.centre.factor_path
+        deviations, path_jacobian = banded_transport.colour(*law, point["path"])
+        path = usual + deviations.reshape(usual.shape)
+        return sites | path_sites(path, self.target), log_jacobian + path_jacobian
+
+    def sites_but_factors(self, point: Point) -> tuple[Position, Array]:
+        """Return the same without the factors, whose map reads all the others."""
         position, target = self.position, self.target
-        path, sites = ravel_pytree(self._path_and_feedback())[1](point["path"])
-        log_jacobian = jnp.zeros((), path.dtype)
+        sites: Position = {}
+        log_jacobian = jnp.zeros((), point["path"].dtype)
         if "coefficients" in point:
             names = sites_by_part(target)["coefficients"]
             sites |= split_columns(point["coefficients"], names, position)
@@ -189,9 +171,7 @@ class Chart(NamedTuple):
             shocks = spread[None] * point["place"]
             sites[PATH] = centre + autoregression.accumulate(persistence, shocks)
             log_jacobian += len(centre) * jnp.log(spread).sum()
-        usual, windows = self.centre.factor_path, self._windows(position | sites, point)
-        deviations, path_jacobian = spectral.recolour(path - usual, *windows)
-        return sites | path_sites(usual + deviations, target), log_jacobian + path_jacobian
+        return sites, log_jacobian
 
     def impact(self, point: Point) -> Array:
         """Return the whole impact matrix, whether or not it moves."""
@@ -214,17 +194,9 @@ class Chart(NamedTuple):
         if spec.full_impact:
             total += dates * log_determinant(self.impact(point))
         total += definition.factor_law(spec, sites, target.data.lagged).log_prob(sites["factors"])
-        shocks = (self.impact(point) @ self._errors(sites)).T
+        windows = banded.windows(definition.factor_path(sites), spec.memory + 1)
+        shocks = self._shocks_before_factors(sites, point) - windows @ self._effect(sites, point).T
         return total + _log_likelihood(spec, sites, shocks)
-
-    def _errors(self, sites: Position) -> Array:
-        """(variables, dates), since a CPU multiplies by the lags far more quickly that way."""
-        spec, (lagged, series) = self.target.spec, self.target.data
-        history = definition.factor_history(spec, definition.factor_path(sites))
-        recent = join_columns([history[:, : spec.effect_lags + 1]])
-        mean = join_columns([sites["lag_coefficients"]]) @ lagged.T
-        mean += join_columns([sites["uncertainty_effect"]]) @ recent.T
-        return series.T - mean - (sites["intercept"][:, None] if spec.intercept else 0.0)
 
 
 def _log_likelihood(spec: Spec, sites: Position, shocks: Array) -> Array:

@@ -5,28 +5,28 @@ from typing import Any
 
 import numpyro.distributions as dist
 
-from zoo.inference.blocks import Block, Exact, GroupMove, Need, normal_needs
+from zoo.inference.blocks import Block, Exact, Need, normal_needs
 from zoo.inference.target import Target
 from zoo.models import ar1_volatility, var_blocks
-from zoo.models.ar1_volatility import MEAN, PATH, VARIANCE
+from zoo.models.ar1_volatility import MEAN, PATH
 from zoo.models.volatility_in_mean import (
     classification_blocks,
     factor_blocks,
     impact_blocks,
     joint_blocks,
+    joint_density,
     law_blocks,
     mean_blocks,
     volatility_blocks,
 )
 from zoo.models.volatility_in_mean.classification_blocks import STATES, STAYING
 from zoo.models.volatility_in_mean.definition import HORSESHOE_SITES
-from zoo.models.volatility_in_mean.factor_blocks import NORMAL_START
 from zoo.models.volatility_in_mean.law_blocks import LAW_SITES
 from zoo.priors.correlated import CorrelatedNormal
 from zoo.priors.symmetric_impact import RowNormal
 
 
-def _coefficients(target: Target, is_plain: bool, later_every: int | None = None) -> list[Block]:
+def _coefficients(target: Target, is_plain: bool) -> list[Block]:
     spec, sites = target.spec, mean_blocks.gaussian_sites(target)
     effect = Need("uncertainty_effect", (dist.Normal, CorrelatedNormal))
     needs = tuple(effect if need.site == effect.site else need for need in normal_needs(*sites))
@@ -38,7 +38,7 @@ def _coefficients(target: Target, is_plain: bool, later_every: int | None = None
         return [var_blocks.CoefficientsByEquation(**arguments)]
     # With a hundred regressors, the coefficients cost about as much as all the other blocks.
     every = 1 + spec.lags * spec.variables // 100
-    return [var_blocks.CoefficientsJointly(**arguments, every=every, later_every=later_every)]
+    return [var_blocks.CoefficientsJointly(**arguments, every=every)]
 
 
 CLASSIFICATION = Exact(
@@ -101,74 +101,40 @@ def _classification(target: Target) -> list[Block]:
     return [CLASSIFICATION, _STAYING] if len(target.spec.unclassified) else []
 
 
-def _paths_with_levels(target: Target, interweave: bool) -> Block:
+def _idiosyncratic(target: Target) -> list[Block]:
+    if not target.spec.idiosyncratic_volatility:
+        return []
     along = [site for site in (MEAN, "loadings") if target.has_prior(site, dist.Normal)]
-    return volatility_blocks.IdiosyncraticPaths(
-        method="corrected mixture" + ", interweaved" * interweave,
-        owns=(PATH, *along),
-        needs=normal_needs(*along),
-        interweave=interweave,
-        moves=(VARIANCE,) * interweave,
-    )
-
-
-def _with_trajectories(target: Target) -> list[Block]:
-    """The trajectory does the mixing. The others start it off, and reach where it cannot."""
-    spec = target.spec
-    states = (STATES,) if len(spec.unclassified) else ()
-    impact = _impact(target, passes=3, tempered=not spec.idiosyncratic_volatility)
-    blocks = [
-        *_coefficients(target, is_plain=False, later_every=1 + spec.lags * spec.variables // 10),
-        *(replace(block, later_every=1 + spec.variables // 10) for block in impact),
-        joint_blocks.JointTrajectory(owns=states),
-        *[_STAYING] * len(states),
-    ]
-    if spec.idiosyncratic_volatility:
-        blocks += [_paths_with_levels(target, interweave=False), *ar1_volatility.law_blocks(target)]
-    return [*blocks, factor_blocks.FactorsByHMC(), *_factor_law(target)]
+    paths = volatility_blocks.IdiosyncraticPaths(owns=(PATH, *along), needs=normal_needs(*along))
+    return [paths, *ar1_volatility.law_blocks(target)]
 
 
 def auto(target: Target) -> list[Block]:
-    if joint_blocks.applies_to(target):
-        return _with_trajectories(target)
-    blocks = [
-        *_coefficients(target, is_plain=False),
-        # Without idiosyncratic paths, nothing softens the barriers between the blocks.
-        *_impact(target, passes=3, tempered=not target.spec.idiosyncratic_volatility),
-        *_classification(target),
+    """The trajectory does the mixing. The others start it off, and reach where it cannot."""
+    spec, factors = target.spec, factor_blocks.FactorsByHMC()
+    # Without idiosyncratic paths, nothing softens the barriers between the blocks.
+    impact = _impact(target, passes=3, tempered=not spec.idiosyncratic_volatility)
+    coefficients = _coefficients(target, is_plain=False)
+    if not joint_blocks.applies_to(target):
+        first = [*coefficients, *impact, *_classification(target)]
+        return [*first, *_idiosyncratic(target), factors, *_factor_law(target)]
+
+    moved = {site for sites in joint_density.sites_by_part(target).values() for site in sites}
+
+    def seldom(block: Block, every: int) -> Block:
+        """A costly block can wait if the trajectory moves its sites too."""
+        return replace(block, later_every=every) if moved >= set(block.owns) else block
+
+    states = (STATES,) if len(spec.unclassified) else ()
+    return [
+        *(seldom(block, 3 + spec.lags * spec.variables // 10) for block in coefficients),
+        *(seldom(block, 1 + spec.variables // 10) for block in impact),
+        joint_blocks.JointTrajectory(owns=states),
+        *[_STAYING] * len(states),
+        *_idiosyncratic(target),
+        seldom(factors, 5),
+        *_factor_law(target),
     ]
-    if target.spec.idiosyncratic_volatility:
-        walks = ar1_volatility.is_collapsible(target)
-        interweave = ar1_volatility.is_elementwise(VARIANCE, target) and not walks
-        if len(target.spec.unclassified):
-            blocks.append(classification_blocks.SpellsWithPaths())
-        blocks += [
-            _paths_with_levels(target, interweave),
-            *ar1_volatility.law_blocks(target),
-            *[ar1_volatility.LawWithPaths(standardised=mean_blocks.standardised_shocks, steps=2)]
-            * walks,
-            Exact(
-                name="factors given total variance",
-                method="banded Gaussian",
-                needs=NORMAL_START,
-                moves=(*factor_blocks.PATH_SITES, PATH),
-                conditional=factor_blocks.path_given_total_variance,
-            ),
-        ]
-    blocks += [factor_blocks.FactorsByHMC(), *_factor_law(target)]
-    blocks.append(law_blocks.LawWithPath(needs=NORMAL_START))
-    if "loadings" in target.priors:
-        act, size = law_blocks.rescale_factors, target.spec.factors
-        blocks.append(
-            GroupMove(
-                name="factor scale",
-                method="Metropolis",
-                moves=law_blocks.RESCALED,
-                act=act,
-                size=size,
-            )
-        )
-    return blocks
 
 
 def paper(target: Target, factor_block: Block) -> list[Block]:
@@ -180,9 +146,7 @@ def paper(target: Target, factor_block: Block) -> list[Block]:
     ]
     if target.spec.idiosyncratic_volatility:
         blocks += [
-            volatility_blocks.IdiosyncraticPaths(
-                method="corrected mixture", owns=(PATH,), interweave=False
-            ),
+            volatility_blocks.IdiosyncraticPaths(owns=(PATH,)),
             volatility_blocks.LoadingsGivenPaths(
                 owns=("loadings",), needs=normal_needs("loadings")
             ),

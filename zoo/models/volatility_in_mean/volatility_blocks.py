@@ -52,20 +52,19 @@ class IdiosyncraticPaths(Block):
     """The paths, with the means and the loadings if it owns them."""
 
     name: str = "idiosyncratic paths"
-    interweave: bool
+    method: str = "corrected mixture"
 
     def step(
         self, rng_key: Array, position: Position, tuning: Any, target: Target, phase: Phase
     ) -> Step:
         problems = _regression(position, target, self.owns)
-        state, info = ar1_volatility.update_paths(rng_key, *problems, target, self.interweave)
+        state, info = ar1_volatility.update_paths(rng_key, *problems, target, interweave=False)
         drawn = {
             MEAN: state.coefficients[:, 0],
             "loadings": state.coefficients[target.spec.free_loadings, 1],
         }
         updates = {site: value for site, value in drawn.items() if site in self.owns}
         updates[PATH] = state.path.T + (position | updates)[MEAN][None]
-        updates[VARIANCE] = state.variance
         return Step(updates, stats={"acceptance": info.acceptance_rate.mean()})
 
 

@@ -11,9 +11,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from importlib.metadata import version
-from itertools import groupby
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Annotated
@@ -26,31 +24,9 @@ _RESULTS = Path(__file__).with_suffix(".json")
 _PAGE = DOCS / "performance.md"
 
 
-@cache
-def _progress(name: str) -> Iterator[Figures | None]:
+def _measure(name: str) -> Figures:
     warnings.simplefilter("ignore")
-    measure = MEASURES[name]()
-    return iter([measure]) if isinstance(measure, dict) else measure
-
-
-def _advance(name: str) -> Figures | None:
-    figures = next(_progress(name))
-    return figures and figures | {"GB": peak_gigabytes()}
-
-
-def _in_turns(names: list[str]) -> Iterator[tuple[str, Figures]]:
-    """Each in a process of its own. Runs that take turns share the machine's slow spells."""
-    running = {name: ProcessPoolExecutor(1, get_context("spawn")) for name in names}
-    while running:
-        for name, process in list(running.items()):
-            if figures := process.submit(_advance, name).result():
-                running.pop(name).shutdown()
-                yield name, figures
-
-
-def _group(name: str) -> str:
-    """Only this ratio is small enough for the machine's drift to matter."""
-    return "dhk42" if name.startswith("dhk42") else name
+    return MEASURES[name]() | {"GB": peak_gigabytes()}
 
 
 def _machine() -> str:
@@ -67,7 +43,7 @@ def _table(header: str, rows: Iterator[list[str]]) -> str:
 
 
 def _runs(found: Figures) -> Iterator[list[str]]:
-    for name in (name for name in MEASURES if name.startswith(("ccm30", "dhk42"))):
+    for name in (name for name in MEASURES if name.startswith("ccm30")):
         run, (panel, sampler) = found[name], name.split()
         times = [
             f"{run[level] / 60:.1f} min" if level in run else "no"
@@ -154,12 +130,13 @@ def main(
     found = json.loads(_RESULTS.read_text()) if only and _RESULTS.exists() else {}
     chosen = (name for name in MEASURES if re.search("|".join(only or []), name))
     with tempfile.TemporaryDirectory() as kept:
-        for group, names in groupby(chosen, _group):
-            os.environ["ZOO_PROGRAM_CACHE"] = kept if group.startswith(("cold", "warm")) else "off"
-            for name, figures in _in_turns(list(names)):
-                print(name, figures, flush=True)
-                found |= {name: figures, "machine": _machine()}
-                _RESULTS.write_text(json.dumps(found, indent=1) + "\n")
+        for name in chosen:
+            os.environ["ZOO_PROGRAM_CACHE"] = kept if name.startswith(("cold", "warm")) else "off"
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                figures = process.submit(_measure, name).result()
+            print(name, figures, flush=True)
+            found |= {name: figures, "machine": _machine()}
+            _RESULTS.write_text(json.dumps(found, indent=1) + "\n")
     if found.keys() >= MEASURES.keys():
         _publish(found)
 

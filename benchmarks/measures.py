@@ -3,7 +3,7 @@
 import platform
 import resource
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,6 @@ from zoo.data import sources
 from zoo.inference.schedule import Schedule
 from zoo.jobs import Job
 from zoo.models.base import Model
-from zoo.models.volatility_in_mean.joint_blocks import JointHMC
 from zoo.report.plots import shade_us_recessions
 from zoo.studies.sampler_comparison import agree
 
@@ -66,7 +65,7 @@ def _flops(fit: zoo.Fit) -> float:
         steps = float(fit.sample_stats["coefficients: steps"].mean())
         coefficients += size * 4 / 3 * width**3 + steps * 4 * size * width * (dates + width)
     every = {block.name: block.later_every or block.every for block in fit.plan.blocks}
-    gradients = sum(block.steps for block in fit.plan.blocks if isinstance(block, JointHMC))
+    gradients = float(np.mean(fit.sample_stats.get("everything together: steps", 0.0)))
     trajectory = gradients * 2 * size * (2 * width * (dates + width) + 3 * dates * size)
     return coefficients / every["coefficients"] + dates * size**3 / every["impact"] + trajectory
 
@@ -84,13 +83,9 @@ def until_converged(
     more: int,
     thin: int,
     seconds: float,
-    seed: int = 0,
-) -> Iterator[Figures | None]:
-    """Extended by `more` draws at a time, until it converges or has had so many seconds.
-
-    It yields nothing before each extension, so that runs can take turns, and its figures last.
-    """
-    lengths: dict[str, Any] = dict(warmup=warmup, draws=first, thin=thin, seed=seed)
+) -> Figures:
+    """Extended by `more` draws at a time, until it converges or has had so many seconds."""
+    lengths: dict[str, Any] = dict(warmup=warmup, draws=first, thin=thin)
     fit = zoo.fit(*_problem(name), sampler=sampler, progress=False, **lengths)
     reached: dict[str, float] = {}
     peaks = []
@@ -105,15 +100,14 @@ def until_converged(
         limit = _LONGEST if sampler == "auto" and not reached else seconds
         if diagnosis.converged or diagnosis.seconds > limit:
             break
-        yield None
         fit = fit.extend(more, progress=False)
     if (name, sampler) == ("common volatility", "auto"):
         shade_us_recessions(fit.uncertainty().plot()).savefig(DOCS / "uncertainty.png", dpi=100)
     worst = fit.diagnose().parameters["r_hat"]
-    yield reached | {
+    return reached | {
         "seconds": diagnosis.seconds,
         "status": diagnosis.status,
-        "strict share": diagnosis._share_meeting("converged"),
+        "strict share": diagnosis.shares("converged").min(),
         "efficiency": diagnosis.efficiency,
         "sweep": _sweep_seconds(fit),
         "flops": None if sampler == "nuts" else _flops(fit),
@@ -179,7 +173,7 @@ def interaction() -> Figures:
     return figures
 
 
-MEASURES: dict[str, Callable[[], Figures | Iterator[Figures | None]]] = {
+MEASURES: dict[str, Callable[[], Figures]] = {
     **{
         f"{cache} {name}": partial(compilation, name)
         for name in MODELS
@@ -191,12 +185,8 @@ MEASURES: dict[str, Callable[[], Figures | Iterator[Figures | None]]] = {
     "srvar 4": partial(srvar_race.race, 4, ours=10_000, theirs=5000),
     "srvar 20": partial(srvar_race.race, 20, ours=4000, theirs=4000),
     "ccm30 auto": partial(
-        until_converged, "common volatility", "auto", 500, 1000, 250, 4, _LONGEST
+        until_converged, "common volatility", "auto", 500, 1000, 250, 1, _LONGEST
     ),
     "ccm30 paper": partial(until_converged, "common volatility", "paper", 500, 500, 125, 4, 420),
     "ccm30 nuts": partial(until_converged, "common volatility", "nuts", 50, 40, 10, 1, 270),
-    # Each has the first seed whose two chains settle in the same one of the posterior's modes.
-    "dhk42 auto": partial(until_converged, "order invariant", "auto", 300, 300, 300, 1, 1500, 3),
-    # A shorter run leaves its ESS too uncertain for a ratio.
-    "dhk42 paper": partial(until_converged, "order invariant", "paper", 700, 400, 400, 5, 3000),
 }

@@ -34,6 +34,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    if not worker:  # ArviZ writes a stamp on its first import each day, and workers would collide
+        import arviz  # noqa: F401
+
+
 @pytest.fixture(scope="session", autouse=True)
 def programs_shared_by_workers(tmp_path_factory):
     folder = tmp_path_factory.getbasetemp()

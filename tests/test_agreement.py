@@ -8,13 +8,10 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import tiny
-from invariance import assert_agree
+from invariance import assert_agree, compiler_optimisations
 from numpyro.infer import MCMC, NUTS
 
 import zoo
-from zoo.models.volatility_in_mean import plans
-
-pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -35,10 +32,10 @@ def plain_nuts():
 
 
 @pytest.mark.xdist_group("small fits")
-@pytest.mark.parametrize("sampler", ["auto", "paper"])
+@pytest.mark.parametrize("sampler", ["auto", pytest.param("paper", marks=pytest.mark.slow)])
 def test_means_and_variances_agree_with_plain_nuts(plain_nuts, sampler):
     model, frame, reference = plain_nuts
-    plan = tiny.plan(model, sampler)
+    plan = "auto" if sampler == "auto" else tiny.plan(model, sampler)
     fit = zoo.fit(model, frame, warmup=500, draws=4000, sampler=plan, progress=False)
     assert fit.diagnose(parameters=False).usable
     assert set(fit.posterior) == set(reference)
@@ -46,6 +43,7 @@ def test_means_and_variances_agree_with_plain_nuts(plain_nuts, sampler):
         assert_agree(fit.posterior[site].to_numpy(), theirs, site)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["auto", "paper"])
 def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
     blocks = {"macro": list("abcdef"), "financial": list("ghijkl")}
@@ -78,27 +76,34 @@ def test_the_factors_are_recovered_under_the_default_priors(sampler, optimised):
             assert true[factor].between(band["lower", factor], band["upper", factor]).mean() > 0.7
 
 
-def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts(optimised, monkeypatch):
+@pytest.fixture(scope="module")
+def order_invariant_nuts():
     """Default priors on the impact matrix, so that they too must not depend on the order."""
     model = tiny.invariant(estimate_loadings=False, lags=1, factor_lags=1, effect_lags=1)
     _, frame = tiny.simulated(model, dates=25)
     model = replace(model, priors={s: p for s, p in model.priors.items() if s != "impact"})
-    backwards = replace(model, order=list(frame.columns[::-1]))
-    runs = [(model, "nuts", 1200), (backwards, "auto", 3000), (model, "paper", 9000)]
-    reference, *others = (
-        zoo.fit(own, frame, warmup=400, draws=draws, sampler=sampler, progress=False)
-        for own, sampler, draws in runs
-    )
-    monkeypatch.setattr(plans, "_TRAJECTORY_SIZES", range(400))
-    others.append(zoo.fit(model, frame, warmup=400, draws=3000, progress=False))
-    assert "everything together: acceptance" in others[-1].sample_stats
-    for fit in others:
-        assert fit.diagnose(parameters=False).usable
-        for site, theirs in reference.posterior.items():
-            ours = fit.posterior[site].reindex_like(theirs.isel(chain=0, draw=0, drop=True))
-            assert_agree(ours.to_numpy(), theirs.to_numpy(), site)
+    with compiler_optimisations():
+        return zoo.fit(model, frame, warmup=400, draws=1200, sampler="nuts", progress=False)
 
 
+@pytest.mark.xdist_group("order-invariant agreement")
+@pytest.mark.parametrize(
+    ("sampler", "step", "draws"),
+    [("auto", -1, 3000), pytest.param("paper", 1, 9000, marks=pytest.mark.slow)],
+)
+def test_order_invariant_samplers_in_opposite_orders_agree_with_nuts(
+    order_invariant_nuts, sampler, step, draws, optimised
+):
+    reference, frame = order_invariant_nuts, order_invariant_nuts.data.frame
+    model = replace(reference.model, order=list(frame.columns[::step]))
+    fit = zoo.fit(model, frame, warmup=400, draws=draws, sampler=sampler, progress=False)
+    assert fit.diagnose(parameters=False).usable
+    for site, theirs in reference.posterior.items():
+        ours = fit.posterior[site].reindex_like(theirs.isel(chain=0, draw=0, drop=True))
+        assert_agree(ours.to_numpy(), theirs.to_numpy(), site)
+
+
+@pytest.mark.slow
 def test_a_full_impact_matrix_is_recovered_where_each_shock_has_its_own_volatility(optimised):
     options = dict(lags=1, factor_lags=1, effect_lags=0, estimate_loadings=False, intercept=False)
     impact = np.random.default_rng(0).normal(0, 0.25, 12)

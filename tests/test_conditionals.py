@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import tiny
 from invariance import dense
-from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 from quick_random import threefry_key
 
@@ -20,7 +19,6 @@ from zoo.models.volatility_in_mean import (
     definition,
     factor_blocks,
     impact_blocks,
-    law_blocks,
     mean_blocks,
 )
 from zoo.models.volatility_in_mean.factor_path import path_conditional
@@ -75,7 +73,7 @@ def test_every_exact_block(case):
     plans = [zoo.make_plan(model, tiny.noise_for(model), s) for s in ("auto", "paper")]
     blocks = {b.name: b for plan in plans for b in plan.blocks if isinstance(b, Exact)}
     spec = target.spec
-    optional = 3 * spec.idiosyncratic_volatility + 2 * bool(len(spec.unclassified))
+    optional = 2 * spec.idiosyncratic_volatility + 2 * bool(len(spec.unclassified))
     assert len(blocks) == 3 - spec.full_impact + optional
 
     @jax.jit
@@ -189,29 +187,6 @@ def test_the_banded_curvature_is_the_hessian_where_the_errors_vanish(case):
 
     bands, hessian = both()
     assert_allclose(dense(np.asarray(bands)), -hessian, atol=1e-9)
-
-
-def test_the_scale_move_has_its_jacobian_and_its_inverse(case):
-    _, target, position, _ = case
-    logs, lower = jnp.linspace(0.3, 0.1, target.spec.factors), np.tril_indices(target.spec.factors)
-
-    position = {site: position[site] for site in position if site != "classification"}
-
-    def free_entries(sites):
-        return ravel_pytree(sites | {"factor_covariance": sites["factor_covariance"][lower]})
-
-    @jax.jit
-    def act(vector, logs):
-        sites = unravel(vector)
-        square = jnp.zeros((len(logs), len(logs))).at[lower].set(sites["factor_covariance"])
-        sites["factor_covariance"] = square
-        moved, log_jacobian = law_blocks.rescale_factors(sites, target, logs)
-        return free_entries(sites | moved)[0], log_jacobian
-
-    vector, unravel = free_entries(position)
-    jacobian, claimed = jax.jit(jax.jacfwd(act, has_aux=True))(vector, logs)
-    assert_allclose(np.linalg.slogdet(jacobian)[1], claimed)
-    assert_allclose(act(act(vector, logs)[0], -logs)[0], vector, atol=1e-12)
 
 
 def test_the_simulator_and_the_density_are_one_model(case):

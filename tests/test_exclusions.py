@@ -25,7 +25,9 @@ from zoo.models.markov_switching import definition
 SPAN = [("1990-07", "1990-08")]
 MODELS = {
     "common volatility": zoo.CommonVolatilityVAR(tiny.BLOCKS, 2, intercept=True, missing=True),
-    "order invariant": zoo.OrderInvariantVAR(tiny.BLOCKS, 1, priors={"lag_coefficients": zoo.Minnesota()}),
+    "order invariant": zoo.OrderInvariantVAR(
+        tiny.BLOCKS, 1, priors={"lag_coefficients": zoo.Minnesota()}
+    ),
     "endogenous": zoo.EndogenousUncertaintyVAR("x", 1, variables=[*"ab"], outliers=True),
     "switching": zoo.MarkovSwitchingSVAR(2, 1, ["a", "x"], variables=[*"ab"]),
     "recursive": zoo.RecursiveVAR(2, [*"ab"], stochastic_volatility=True),
@@ -104,7 +106,9 @@ def test_least_squares_drops_the_rows_that_read_an_excluded_date(regression):
     for ours, column in ((fit.estimate, theirs.params), (fit.standard_errors, theirs.bse)):
         own = ours.sel(variable="a")
         assert_allclose(np.append(own["intercept"], own["lag_coefficients"]), column, atol=1e-10)
-    spread = fit.bootstrap(300, progress=False).replicates["lag_coefficients"].std(["chain", "draw"])
+    spread = (
+        fit.bootstrap(300, progress=False).replicates["lag_coefficients"].std(["chain", "draw"])
+    )
     assert_allclose(spread.sel(variable="a").to_numpy().ravel(), theirs.bse[1:], rtol=0.2)
 
 

@@ -1,62 +1,86 @@
-"""The trajectory through all the continuous sites of the order-invariant model."""
-
-from dataclasses import replace
+"""The trajectory through all the continuous sites of the volatility-in-mean models."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 import pytest
 import tiny
 from geweke import LIMIT
 from jax.flatten_util import ravel_pytree
 from joint_density import case_of
+from numpy.testing import assert_allclose
 from test_geweke import worst_z
 
 import zoo
+from kernels import banded_transport
 from kernels.long_hmc import Brake, single
-from zoo.models.volatility_in_mean import joint_brakes, plans
+from zoo.inference.trajectory_tuning import FEWEST_STEPS, Length, Strides
+from zoo.inference.warmup import phase_at
+from zoo.models.volatility_in_mean import alignment, joint_brakes
 from zoo.models.volatility_in_mean.classification_blocks import states_conditional
-from zoo.models.volatility_in_mean.definition import factor_path
-from zoo.models.volatility_in_mean.joint_blocks import JointHMC
 from zoo.models.volatility_in_mean.joint_brakes import Leverage, Limits
-from zoo.models.volatility_in_mean.joint_density import Chart, moved_sites
+from zoo.models.volatility_in_mean.joint_density import Chart, sites_by_part
+from zoo.models.volatility_in_mean.joint_path import Centre
+from zoo.priors.correlated import CorrelatedNormal
 
 pytestmark = pytest.mark.usefixtures("float64")
 
 THREE_BLOCKS = {"x": ["a", "b"], "y": ["c"], "z": ["d"]}
 
 
-@pytest.fixture
-def at_any_size(monkeypatch):
-    monkeypatch.setattr(plans, "_TRAJECTORY_SIZES", range(400))
+WEAK_FEEDBACK = {"feedback": dist.Normal(0.0, 0.003)}  # or heavy tails would overflow the variances
 
 
-def has_trajectory(plan):
-    return any(isinstance(block, JointHMC) for block in plan.blocks)
+def scaled_effect():
+    """A scale for each factor's effects, which are correlated across the equations."""
+    scale = numpyro.sample("effect_scale", dist.LogNormal(np.log(0.3), 0.3).expand([2]).to_event())
+    return CorrelatedNormal(0.1, scale * np.ones((4, 3, 2)), 0.5 + np.eye(4) / 2)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        dict(outliers=True, order=[*"badc"]),
-        dict(blocks=THREE_BLOCKS, unclassified=[], intercept=False, effect_lags=0),
-    ],
-)
-def test_the_chart_has_the_models_density_with_the_states_summed_out(options):
-    _, target, position = case_of(tiny.invariant(**options))
-    rng = np.random.default_rng(0)
-    chart = Chart(position, target, rng.normal(size=position["idiosyncratic"].shape))
-    start, unravel = ravel_pytree(chart.point())
-    fixed = ravel_pytree(jax.tree.map(jnp.zeros_like, chart.point()) | {"impact": jnp.eye(4)})[0]
+FORMS = {
+    "triangular": lambda: tiny.model(),
+    "full, with outliers": lambda: tiny.invariant(
+        priors=WEAK_FEEDBACK, outliers=True, order=[*"badc"]
+    ),
+    "three blocks, unclassified": lambda: tiny.invariant(
+        {"x": ["a"], "y": ["c"], "z": ["d"]},
+        unclassified=["b"],
+        priors=WEAK_FEEDBACK,
+        intercept=False,
+        effect_lags=0,
+    ),
+    "horseshoe, constant own variances": lambda: tiny.invariant(
+        priors={"feedback": 0.0}, horseshoe=True, idiosyncratic_volatility=False
+    ),
+    "hierarchical and fixed": lambda: tiny.model(
+        priors={
+            "uncertainty_effect": scaled_effect,
+            "lag_coefficients": 0.03,
+            "impact": dist.Laplace(0.5, 0.2),
+            "idiosyncratic_persistence": 0.5,
+            "feedback": 0.0,
+        }
+    ),
+}
 
-    free = np.flatnonzero(1 - fixed)
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_chart_has_the_models_density_with_the_states_summed_out(form):
+    _, target, position = case_of(FORMS[form]())
+    target, spec, rng = target.completed(position), target.spec, np.random.default_rng(0)
+    centre = jax.jit(Centre.at)(position, target)
+    centre = jax.tree.map(lambda leaf: leaf * rng.uniform(0.5, 1.5, leaf.shape), centre)
+    chart = Chart(position, target, centre)
+    point = jax.jit(chart.point)()
+    start, unravel = ravel_pytree(point)
+    entries = jnp.zeros((4, 4)).at[spec.impact_entries].set(1)
+    is_free = ravel_pytree(jax.tree.map(jnp.ones_like, point) | {"impact": entries})[0]
 
     def flat_sites(vector):
         sites = chart.sites(unravel(vector))[0]
-        sites["factor_covariance"] = sites["factor_covariance"][
-            np.tril_indices(target.spec.factors)
-        ]
+        sites["factor_covariance"] = sites["factor_covariance"][np.tril_indices(spec.factors)]
         return ravel_pytree(sites)[0]
 
     @jax.jit
@@ -65,43 +89,71 @@ def test_the_chart_has_the_models_density_with_the_states_summed_out(options):
         height = target.log_density(sites)
         if "classification" in sites:
             height -= states_conditional(sites, target)[0].logdensity(sites["classification"])
-        height += jnp.linalg.slogdet(jax.jacrev(flat_sites)(vector)[:, free])[1]
-        return chart.logdensity(unravel(vector)) - height
+        jacobian = jax.lax.map(jax.vjp(flat_sites, vector)[1], jnp.eye(len(free)))[0]
+        return chart.logdensity(unravel(vector)) - height - jnp.linalg.slogdet(jacobian[:, free])[1]
 
-    assert abs(gap(start) - gap(start + 0.1 * (1 - fixed) * rng.normal(size=start.shape))) < 1e-8
-    sites = jax.jit(lambda: chart.sites(chart.point())[0])()
-    assert sites.keys() == {*moved_sites(target)}
+    free = np.flatnonzero(is_free)
+    assert abs(gap(start) - gap(start + 0.01 * is_free * rng.normal(size=start.shape))) < 1e-8
+    sites = jax.jit(chart.sites)(point)[0]
+    assert sites.keys() == {site for own in sites_by_part(target).values() for site in own}
     for site, value in sites.items():
-        np.testing.assert_allclose(value, position[site], atol=1e-12)
+        assert_allclose(value, position[site], atol=1e-10)
+
+
+def test_where_the_factors_move_no_variance_their_coordinates_are_standard_normal():
+    """With all loadings at zero, the Gaussian that whitens them is their exact conditional."""
+    _, target, position = case_of(tiny.model())
+    centre = jax.jit(Centre.at)(position, target)
+    chart = Chart(position, target, centre._replace(membership=0 * centre.membership))
+
+    @jax.jit
+    def slopes(point):
+        def gaussian_part(path):
+            sites = position | chart.sites(point | {"path": path})[0]
+            trace = target.trace(sites)
+            series = trace["series"]["fn"]
+            series.log_variance = position["idiosyncratic"]
+            own = [
+                trace[site]["fn"].log_prob(sites[site]) for site in ("factors", "initial_factors")
+            ]
+            return series.log_prob(target.data.series) + sum(own)
+
+        return jax.grad(gaussian_part)(point["path"]), point["path"]
+
+    slope, noise = slopes(jax.jit(chart.point)())
+    assert_allclose(slope, -noise, atol=1e-9)
 
 
 def test_the_brakes_slow_the_equation_that_dips_and_read_only_what_they_may():
     _, target, position = case_of(tiny.invariant())
     typical = position["idiosyncratic"]
-    chart, path = jax.jit(single)((Chart(position, target, typical), factor_path(position)))
-    leverage = Leverage(jnp.full(typical.shape, 0.1, "f4"), jnp.full_like(path, 0.1))
-    brakes = joint_brakes.brakes(chart, single(-typical), leverage, JointHMC.limits)
+    centre = jax.jit(Centre.at)(position, target)._replace(log_variance=0 * typical)
+    chart = jax.jit(single)(Chart(position, target, centre))
+    leverage = Leverage(jnp.full(typical.shape, 0.1, "f4"), jnp.zeros(typical.shape, "f4"))
+    brakes = joint_brakes.brakes(chart, leverage, zoo.JointTrajectory.limits)
 
+    @jax.jit
     def point(dip):
         moved = position | {"idiosyncratic": typical - dip * (np.arange(4) == 2)[None]}
-        return single(Chart(moved, target, typical).point())
+        return single(Chart(moved, target, centre).point())
 
-    dipped = point(6)
-    usual, slowed = (brakes["impact"].factors(own)[:, 0] for own in (point(0), dipped))
+    dipped = point(6.0)
+    usual, slowed = (brakes["impact"].factors(own)[:, 0] for own in (point(0.0), dipped))
     assert usual.min() > 0.99
     assert slowed[2] < 0.7 * np.delete(slowed, 2).min()
-    for index, brake in enumerate(brakes.values()):
+    for brake in brakes.values():
         with jax.enable_x64(False):
             slopes = jax.jit(jax.jacrev(brake.factors))(dipped)
         assert slopes["place"].any()
-        assert not any(slopes[part].any() for part in list(brakes)[index:])
+        assert not any(slopes[part].any() for part in brakes)
 
 
 def trajectory_alone(name="trajectory"):
     """With limits so low that the brakes are always on."""
-    model = tiny.invariant(priors={"feedback": dist.Normal(0.0, 0.003)})
-    block = JointHMC(name=name, owns=("classification",), steps=12, limits=Limits(0.5, 0.05, 2.0))
-    return zoo.Plan([block]), tiny.target(model)
+    block = zoo.JointTrajectory(
+        name=name, owns=("classification",), steps=12, persistence=0.9, limits=Limits(0.5, 2.0)
+    )
+    return zoo.Plan([block]), tiny.target(tiny.invariant(priors=WEAK_FEEDBACK))
 
 
 def test_the_trajectory_keeps_the_joint_law():
@@ -113,58 +165,87 @@ def test_the_trajectory_keeps_the_joint_law():
 def test_a_trajectory_whose_brake_reads_its_own_part_is_caught(monkeypatch):
     brake = Brake(lambda point: jax.nn.sigmoid(3 * point["path"]))
     monkeypatch.setattr(joint_brakes, "brakes", lambda *_: {"path": brake})
-    assert worst_z(*trajectory_alone("bugged trajectory"))[0] > LIMIT
+    assert worst_z(*trajectory_alone("bugged brake"))[0] > LIMIT
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("at_any_size")
-def test_the_whole_plan_keeps_the_joint_law():
-    priors = {"feedback": dist.Normal(0.0, 0.003)}
-    model = tiny.invariant(priors=priors, outliers=True, missing=True)
-    plan = tiny.plan(model, "auto")
-    assert has_trajectory(plan)
-    short = [replace(b, steps=12) if isinstance(b, JointHMC) else b for b in plan.blocks]
-    z, name = worst_z(zoo.Plan(short), tiny.target(model))
+def test_a_trajectory_without_the_paths_jacobian_is_caught(monkeypatch):
+    right = banded_transport.colour
+    monkeypatch.setattr(banded_transport, "colour", lambda *arrays: (right(*arrays)[0], 0.0))
+    assert worst_z(*trajectory_alone("bugged Jacobian"))[0] > LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", list(FORMS)[2:])  # test_geweke.py has the first two
+def test_the_whole_plan_keeps_the_joint_law(form):
+    model = FORMS[form]()
+    z, name = worst_z(tiny.plan(model, "auto"), tiny.target(model))
     assert z < LIMIT, name
 
 
-@pytest.mark.usefixtures("at_any_size")
 @pytest.mark.parametrize(
-    ("options", "is_used"),
+    ("priors", "held"),
     [
-        ({}, True),
-        (dict(priors={"idiosyncratic_variance": dist.LogNormal(-2.0, 0.5)}), True),
-        (dict(priors={"lag_coefficients": dist.StudentT(4.0, 0.0, 0.1)}), False),
-        (dict(priors={"feedback": dist.Logistic(0.0, 0.1)}), False),
-        (dict(priors={"idiosyncratic_persistence": 0.9}), False),
-        (dict(horseshoe=True), False),
-        (dict(impact="triangular"), False),
-        (dict(idiosyncratic_volatility=False), False),
-        (dict(blocks=THREE_BLOCKS, unclassified=["e"]), False),
+        ({}, set()),
+        ({"lag_coefficients": dist.StudentT(4.0, 0.0, 0.1)}, set()),
+        ({"lag_coefficients": zoo.Minnesota(estimate=True)}, set()),
+        ({"uncertainty_effect": scaled_effect}, set()),
+        ({"lag_coefficients": zoo.Horseshoe()}, {"lag_coefficients"}),
+        ({"impact": dist.Uniform(-1.0, 1.0), "loadings": 1.0}, {"impact", "loadings"}),
     ],
 )
-def test_the_trajectory_is_planned_only_where_its_mass_matrix_applies(options, is_used):
-    assert has_trajectory(tiny.plan(tiny.invariant(**options), "auto")) == is_used
+def test_the_trajectory_holds_still_only_what_has_no_mass_matrix(priors, held):
+    model = tiny.model(priors=priors)
+    plan, target = zoo.make_plan(model, tiny.noise()), tiny.target(model)
+    assert any(isinstance(block, zoo.JointTrajectory) for block in plan.blocks)
+    moved = {site for sites in sites_by_part(target).values() for site in sites}
+    assert set(plan.sites) - moved - target.hyperparameters == held
+    assert all(block.later_every is None for block in plan.blocks if held & set(block.owns))
 
 
-def test_a_small_model_goes_without_it():
-    assert not has_trajectory(tiny.plan(tiny.invariant(), "auto"))
+def test_the_block_is_refused_where_it_cannot_run():
+    model = tiny.recursive()
+    plan = zoo.Plan([*tiny.plan(model, "auto").blocks, zoo.JointTrajectory()])
+    with pytest.raises(zoo.InputError, match="needs a CommonVolatilityVAR"):
+        zoo.fit(model, tiny.noise(), sampler=plan, draws=5, progress=False)
+    with pytest.raises(zoo.InputError, match="persistence must be"):
+        zoo.JointTrajectory(persistence=1.0)
 
 
-@pytest.mark.filterwarnings("ignore::zoo.ConvergenceWarning")
-def test_saved_fits_go_on_whether_or_not_they_were_made_with_it(tmp_path, monkeypatch):
-    model = zoo.OrderInvariantVAR({"x": ["a"], "y": ["c"]}, 1, unclassified=["b"])
+def test_strides_settle_where_every_part_has_the_same_error():
+    def tuned(sweep, strides):
+        steps = strides.times(1.0)
+        roughness = {"a": (3 * steps["a"]) ** 6, "b": steps["b"] ** 6}
+        return strides.tuned(phase_at(sweep, 200), roughness)
 
-    def fit(draws):
-        return zoo.fit(model, tiny.noise_for(model), warmup=60, draws=draws, progress=False)
+    steps = jax.lax.fori_loop(0, 200, tuned, Strides.equal("ab")).times(1.0)
+    assert_allclose(steps["b"] / steps["a"], 3, rtol=1e-3)
 
-    def extended(name):
-        return zoo.load(tmp_path / name).extend(10, progress=False)
 
-    (without := fit(10)).save(tmp_path / "without.nc")
-    monkeypatch.setattr(plans, "_TRAJECTORY_SIZES", range(400))
-    fit(10).save(tmp_path / "with.nc")
-    assert extended("with.nc").posterior.equals(fit(20).posterior)
-    longer = extended("without.nc")
-    assert longer.posterior.isel(draw=slice(10)).equals(without.posterior)
-    assert longer.sample_stats["everything together: acceptance"][:, 10:].mean() > 0.5
+@pytest.mark.parametrize(("turn", "low", "high"), [(0.02, 35, 70), (0.3, *[FEWEST_STEPS] * 2)])
+def test_the_length_suits_the_slowest_coordinates(turn, low, high):
+    """Each step turns a standard normal and its momentum by a given angle."""
+
+    def tuned(sweep, carry):
+        length, before = carry
+        angle, momentum = turn * length.steps, jax.random.normal(jax.random.key(sweep), (40,))
+        after = before * jnp.cos(angle.clip(max=1.5)) + momentum * jnp.sin(angle.clip(max=1.5))
+        return length.tuned(phase_at(sweep, 600), before, after, length.steps), after
+
+    length, _ = jax.lax.fori_loop(0, 600, tuned, (Length.starting_at(jnp.zeros(40)), jnp.zeros(40)))
+    assert low <= length.steps <= high
+
+
+def test_rows_that_have_traded_places_are_put_back():
+    blocks = {"x": ["a", "b"], "y": ["c"]}
+    model = tiny.invariant(blocks, unclassified=["d", "e"], estimate_loadings=False, outliers=True)
+    _, target, position = case_of(model)
+    spec, position = target.spec, jax.device_get(position)
+    traded = alignment.reordered(spec, position, np.array([1, 0, 3, 2, 4]))
+    likelihood = jax.jit(
+        lambda sites: target.trace(sites)["series"]["fn"].log_prob(target.data.series)
+    )
+    assert_allclose(likelihood(traded), likelihood(position))
+    assert np.abs(traded["impact"]).max() > 1
+    for site, value in alignment.aligned(spec, traded, np.eye(5)).items():
+        assert_allclose(value, position[site], atol=1e-12)

@@ -126,34 +126,39 @@ on_the_design = pytest.mark.xdist_group("simulation design")
 
 
 @pytest.fixture(scope="module")
-def design():
-    """A fit to the paper's simulation design, and how near it comes to the truth.
+def designs():
+    """Fits to the first three data sets of the paper's design, and their scores."""
+    fits, scores = [], []
+    for seed in range(3):
+        frame, truth = simulation.simulate(seed, largest_condition=50)
+        with compiler_optimisations():
+            fits.append(zoo.fit(simulation.MODELS["OI-TVC-23"], frame, **asdict(SCHEDULE)))
+        summary = summaries.summarise(fits[-1])
+        scores.append(simulation.recovery(summary, simulation.true_results(frame, truth)))
+    return fits, pd.DataFrame(scores)
 
-    One data set cannot stand for the design: benchmarks/simulation_recovery.py fits eight.
-    """
-    frame, truth = simulation.simulate(seed=3)
-    with compiler_optimisations():
-        fit = zoo.fit(simulation.MODELS["OI-TVC-23"], frame, **asdict(SCHEDULE))
-    return fit, simulation.recovery(summaries.summarise(fit), simulation.true_results(frame, truth))
+
+@pytest.fixture(scope="module")
+def design(designs):
+    return designs[0][0]
 
 
 @pytest.mark.slow
 @on_the_design
-def test_the_designs_factors_are_recovered(design):
-    _, scores = design
-    assert min(scores["macro correlation"], scores["financial correlation"]) >= 0.9
+def test_the_designs_factors_are_recovered(designs):
+    assert designs[1][["macro correlation", "financial correlation"]].min(axis=None) >= 0.9
 
 
 @pytest.mark.slow
 @on_the_design
-def test_the_designs_dates_are_classified_correctly(design):
-    assert design[1]["classified correctly"] >= 0.9
+def test_the_designs_dates_are_classified_correctly(designs):
+    assert designs[1]["classified correctly"].mean() >= 0.9
 
 
 @pytest.mark.slow
 @on_the_design
 def test_shocks_with_no_volatility_of_their_own_are_alike_within_a_block(design):
-    distinct = design[0].identification().to_frame()["distinct"]
+    distinct = design.identification().to_frame()["distinct"]
     assert not distinct["m1", "m2"]
     assert distinct["m1", "f1"]
 
@@ -161,7 +166,7 @@ def test_shocks_with_no_volatility_of_their_own_are_alike_within_a_block(design)
 @pytest.mark.slow
 @on_the_design
 def test_the_classifications_table_and_plot(design):
-    classification = design[0].classification()
+    classification = design.classification()
     table = classification.to_frame()
     assert_allclose(table.sum(axis=1), 1)
     (axes,) = classification.plot(["u2"]).axes
@@ -172,7 +177,7 @@ def test_the_classifications_table_and_plot(design):
 @pytest.mark.slow
 @on_the_design
 def test_a_finished_fit_is_reused_unless_more_is_asked(design, tmp_path, monkeypatch):
-    fit, calls = design[0], []
+    fit, calls = design, []
     monkeypatch.setattr(summaries, "fit", lambda *_, **options: calls.append(options) or fit)
     for change in ({}, {}, {"draws": 100}, {"thin": 2}, {"seed": 1}):
         summaries.fit_or_reuse("OI", fit.model, fit.data, replace(SCHEDULE, **change), tmp_path)

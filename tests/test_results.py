@@ -17,7 +17,7 @@ from statsmodels.tsa.api import VAR
 import zoo
 from zoo.analysis.responses import StructuralForm, propagate
 from zoo.data.transforms import Units
-from zoo.inference.mixing import Diagnosis, mixing_table, mode_notes, rhat_and_ess
+from zoo.inference.mixing import mixing_table, mode_notes, rhat_and_ess
 from zoo.models.volatility_in_mean import definition
 
 pytestmark = pytest.mark.xdist_group("small fits")
@@ -111,24 +111,6 @@ def test_rhat_and_ess_agree_with_arviz():
     rhat, ess = rhat_and_ess(np.moveaxis(draws, 0, -1))
     assert_allclose(rhat, [float(arviz.rhat(chains)) for chains in draws])
     assert_allclose(ess, [float(arviz.ess(chains)) for chains in draws], rtol=0.05)
-
-
-@pytest.mark.parametrize(
-    ("poor", "rhat", "ess", "verdict"),
-    [
-        (1, 3.0, 2, "Converged"),
-        (2, 1.011, 400, "Usable"),
-        (100, 1.05, 100, "Usable"),
-        (5, np.nan, np.nan, "Usable"),
-        (6, 1.051, 1000, "Not converged"),
-        (6, 1.0, 99, "Not converged"),
-    ],
-)
-def test_the_verdict(poor, rhat, ess, verdict):
-    rows = [(rhat, ess)] * poor + [(1.01, 400)] * (100 - poor)
-    table = pd.DataFrame(rows, columns=["r_hat", "ess_bulk"])
-    diagnosis = Diagnosis(reported=table, parameters=table, chains=2, seconds=1.0)
-    assert diagnosis.verdict.startswith(verdict)
 
 
 @pytest.mark.parametrize(

@@ -145,8 +145,17 @@ def target(model, dates=10):
 def plan(model, sampler):
     """With few particles and short segments, which try the samplers harder at this size."""
     sizes = {zoo.ParticleGibbs: {"particles": 20}, FactorsByAcceptReject: {"segment": 4}}
+    sizes[zoo.JointTrajectory] = {"steps": 6}
     blocks = zoo.make_plan(model, with_gaps(noise_for(model), model), sampler).blocks
-    return zoo.Plan([replace(b, **sizes[type(b)]) if type(b) in sizes else b for b in blocks])
+    # No block waits, since a Geweke test has only a few sweeps.
+    return zoo.Plan(
+        [
+            replace(b, **sizes.get(type(b), {}), later_every=None)
+            if type(b) in sizes or b.later_every
+            else b
+            for b in blocks
+        ]
+    )
 
 
 def simulate(key, target, given=None):

@@ -21,7 +21,7 @@ from zoo.inference.thinning import DrawStore
 from zoo.jobs import Job
 
 DRAWS = 2000
-_WARMUP_RANGE = 150, 500  # sweeps of the search
+_WARMUP_RANGE = 150, 400  # sweeps of the search
 _WARMUP_WORK = 2.5e6  # those sweeps times the model's latent values
 _LEG = 250  # sweeps; a chain that has left its mode is brought back after one
 _LOOKS = (250, 1000, DRAWS)  # draws at which a candidate is first judged

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import logsumexp
 
-from kernels import conjugate, hidden_markov, metropolis, spell_flip
+from kernels import conjugate, hidden_markov
 
 pytestmark = pytest.mark.usefixtures("strict_float64", "optimised")
 
@@ -75,24 +75,3 @@ def test_transition_rows_add_the_counts_to_the_prior():
     assert_allclose(posterior.concentration, [[11, 2], [2, 6]])
     draws = jax.vmap(posterior.sample)(jax.random.split(jax.random.key(0), 20_000))
     assert_allclose(draws.mean(axis=0), [[11 / 13, 2 / 13], [1 / 4, 3 / 4]], atol=0.005)
-
-
-@pytest.mark.parametrize("states", [2, 3])
-def test_spell_flips_alone_reach_the_posterior(states):
-    model = random_model(states, dated=False)
-    log_initial, log_transition, log_likelihoods = map(jnp.array, model)
-
-    def logdensity(path):
-        prior = hidden_markov.path_logdensity(path, log_initial, log_transition)
-        return prior + log_likelihoods[jnp.arange(DATES), path].sum()
-
-    def step(path, keys):
-        proposed, log_ratio = spell_flip.propose(keys[0], path, states)
-        log_ratio += logdensity(proposed) - logdensity(path)
-        return metropolis.accept(keys[1], log_ratio, proposed, path)[0], None
-
-    def chain(key):
-        return jax.lax.scan(step, jnp.zeros(DATES, int), jax.random.split(key, (150, 2)))[0]
-
-    draws = jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), 20_000))
-    assert_frequencies(np.asarray(draws), enumerated(*model)[1], states)

@@ -6,9 +6,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from invariance import assert_gaussian, run_many
+from invariance import assert_gaussian, dense, run_many
 
-from kernels import autoregression, gaussian, long_hmc, quick_gradients, scans, two_states
+from kernels import (
+    autoregression,
+    banded_transport,
+    gaussian,
+    long_hmc,
+    quick_gradients,
+    scans,
+    two_states,
+)
 from kernels.var_metric import coefficient_root
 from kernels.var_system import CoefficientPrior, VARSystem
 
@@ -54,6 +62,29 @@ def test_accumulation_is_a_sum_of_powers(is_parallel):
 
     with scans.parallel(is_parallel):
         assert_same_with_gradients(ours, dense, rng.uniform(-1, 1, 3), rng.normal(size=(7, 3)))
+
+
+@pytest.mark.parametrize(("is_parallel", "width"), [(False, 2), (False, 4), (True, 4)])
+def test_the_banded_transport_is_the_dense_one(is_parallel, width):
+    rng = np.random.default_rng(0)
+    bands = 0.2 * rng.normal(size=(9, width)) + 2 * (np.arange(width) == 0)
+    is_inside = np.add.outer(np.arange(9), np.arange(width)) < 9
+    placing = np.array([dense(unit.reshape(9, width) * is_inside) for unit in np.eye(bands.size)])
+
+    def by_dense_algebra(bands, shift, noise):
+        lower = jnp.linalg.cholesky(jnp.tensordot(bands.ravel(), placing, 1))
+        path = jnp.linalg.solve(lower.T, jnp.linalg.solve(lower, shift) + noise)
+        return jnp.sin(path).sum() - 0.7 * jnp.log(jnp.diag(lower)).sum()
+
+    def ours(bands, shift, noise):
+        path, log_jacobian = banded_transport.colour(bands * is_inside, shift, noise)
+        return jnp.sin(path).sum() + 0.7 * log_jacobian
+
+    bands, (shift, noise) = bands * is_inside, rng.normal(size=(2, 9))
+    with scans.parallel(is_parallel):
+        assert_same_with_gradients(ours, by_dense_algebra, bands, shift, noise)
+    path, _ = jax.jit(banded_transport.colour)(bands, shift, noise)
+    np.testing.assert_allclose(jax.jit(banded_transport.whiten)(bands, shift, path), noise)
 
 
 def test_the_quick_operations_are_the_plain_ones():

@@ -1,5 +1,6 @@
 """A run that is extended, stopped or killed ends with the very draws of one that was not."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -176,3 +177,51 @@ def test_a_fit_of_the_first_format_is_extended_after_a_new_warm_up():
     new = old.extend(3, progress=False)
     assert new.snapshot.sweep == old.schedule.warmup + 3 * old.schedule.thin
     xr.testing.assert_equal(new.posterior.isel(draw=slice(4)), old.posterior)
+
+
+MODEL_NAMES = [
+    "common-volatility",
+    "order-invariant",
+    "endogenous",
+    "markov-switching",
+    "recursive",
+]
+
+
+@pytest.mark.parametrize("name", MODEL_NAMES)
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_saved_fit_of_each_model_opens_with_its_priors_and_results(number, name):
+    fit = zoo.load(SAVED / f"format-{number}-{name}.nc")
+    assert fit.model.priors["lag_coefficients"] == zoo.Minnesota(tightness=0.3)
+    assert fit.model.exclude == ([] if number == 2 else [("1990-07", "1990-08")])
+    expected = json.loads((SAVED / "responses.json").read_text(encoding="utf-8"))
+    last = fit.irf(2).draws[-1, -1, -1, :, 0]
+    np.testing.assert_allclose(last, expected[f"{number}-{name}"], rtol=1e-9)
+
+
+def test_a_fit_whose_blocks_are_now_tuned_otherwise_warms_up_again_and_goes_on():
+    old = zoo.load(SAVED / "format-2-common-volatility.nc")
+    new = old.extend(3, progress=False)
+    xr.testing.assert_equal(new.posterior.isel(draw=slice(4)), old.posterior)
+    assert np.isfinite(new.sample_stats["everything together: steps"][:, 4:]).all()
+
+
+def test_a_checkpoint_of_the_usual_lengths_resumes_under_a_call_that_gives_none(tmp_path):
+    first = zoo.fit(MODEL, tiny.noise(), draws=10, checkpoint=tmp_path / "run.nc", progress=False)
+    whole = zoo.fit(MODEL, tiny.noise(), checkpoint=tmp_path / "run.nc", progress=False)
+    assert whole.snapshot.sweep == 3000
+    xr.testing.assert_equal(whole.posterior.isel(draw=slice(10)), first.posterior)
+
+
+def test_an_unfinished_run_of_the_third_format_goes_on(tmp_path):
+    (path := tmp_path / "run.nc").write_bytes((SAVED / "format-3-unfinished.nc").read_bytes())
+    old = zoo.load(path)
+    new = zoo.fit(old.model, old.data, checkpoint=path, progress=False)
+    assert new.diagnose().converged
+    xr.testing.assert_equal(new.posterior.isel(draw=slice(250)), old.posterior)
+
+
+def test_a_fit_with_two_modes_of_the_third_format_opens():
+    fit = zoo.load(SAVED / "format-3-modes.nc")
+    assert [mode.search.starts for mode in fit.modes()] == [5, 3]
+    assert not fit.posterior.equals(fit.modes()[1].posterior)

@@ -33,7 +33,7 @@ class Region(NamedTuple):
 
 def _gaps(first: Region, second: Region) -> np.ndarray:
     """From the first centre to the second, in standard deviations. Constants have none."""
-    spread = np.hypot(first.spread, second.spread) / np.sqrt(2)
+    spread = np.maximum(first.spread, second.spread)  # a short stretch understates its own
     return (second.centre - first.centre) / np.where(spread > 0, spread, np.inf)
 
 

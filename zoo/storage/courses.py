@@ -19,7 +19,7 @@ _RECORDS: dict[str, Any] = {
 
 def packed(course: Course) -> tuple[Any, xr.Dataset]:
     """Return an outline of the course, and the arrays that the outline names."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
 
     def pack(value: Any) -> Any:
         if isinstance(value, np.ndarray):

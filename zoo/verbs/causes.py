@@ -23,9 +23,9 @@ def collapsing_variances(frame: pd.DataFrame, exclude: Spans) -> Iterator[str]:
         longest = max(np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1), key=len)
         first, last = frame.index[[longest[0] - _STRETCH + 1, longest[-1]]]
         yield (
-            f"{name!r} barely moves from {first} to {last}, as a rate does at its lower bound, so "
-            "its variance collapses there. Use a shadow rate or a longer maturity in its place, "
-            "or leave those dates out with exclude=."
+            f"{name!r} barely moves from about {first} to {last}, as a rate does at its lower "
+            "bound, so its variance collapses there. Use a shadow rate or a longer maturity in its "
+            "place, or leave those dates out with exclude=."
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from zoo.analysis.results import Paths, Responses, Result, choose
+from zoo.analysis.results import Paths, Responses, Result, choose, joined_labels
 from zoo.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,7 +43,12 @@ def overlay(
     dim = "variable" if is_response else str(first.dims[-1])
     names = list(first.get_index(dim)) if names is None else names
     shock = first.get_index("shock")[0] if is_response and shock is None else shock
-    for label, result in results.items():
+    by_label = {
+        joined_labels(label, mode): own
+        for label, result in results.items()
+        for mode, own in result.by_mode().items()
+    }
+    for label, result in by_label.items():
         draws = choose(result.draws, dim, names)
         draws = (
             choose(draws, "shock", [shock]).isel(shock=0)

@@ -76,7 +76,7 @@ class ByMode(Exportable):
 
     other_modes: tuple[Any, ...] = field(default=(), kw_only=True)
 
-    def _by_mode(self) -> dict[str, Any]:
+    def by_mode(self) -> dict[str, Any]:
         """Each mode's result, under its label for a legend. A lone one has no label."""
         if not self.other_modes:
             return {"": self}
@@ -84,12 +84,13 @@ class ByMode(Exportable):
 
     def _beside_others(self, table_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
         """The first mode's table, with further columns for each other mode."""
-        first, *others = self._by_mode().items()
+        first, *others = self.by_mode().items()
         tables = [table_of(own).add_suffix(f" ({label})") for label, own in others]
         return pd.concat([table_of(first[1]), *tables], axis=1) if others else table_of(self)
 
 
-def _joined(*labels: object) -> str:
+def joined_labels(*labels: object) -> str:
+    """Join those that are not empty, for a legend."""
     return ", ".join(str(label) for label in labels if label != "")
 
 
@@ -134,7 +135,7 @@ class Paths(Result):
         dim, name = str(self.draws.dims[-1]), str(self.draws.name)
         bands = {
             mode or name: own.band(level, choose(own.draws, dim, names))
-            for mode, own in self._by_mode().items()
+            for mode, own in self.by_mode().items()
         }
         return plots.paths(bands, name.capitalize(), level)
 
@@ -208,14 +209,16 @@ class Responses(Result):
         if has_regimes and shock is None:
             shock = self.draws.get_index("shock")[0]
         bands = {}
-        for mode, own in self._by_mode().items():
+        for mode, own in self.by_mode().items():
             draws = choose(own.draws, "variable", variables)
             band = own.band(level, choose(draws, "shock", None if shock is None else [shock]))
             if has_regimes:
                 for m in band.get_index("regime"):
-                    bands[_joined(f"regime {m}", mode)] = band.sel(shock=shock, regime=m)
+                    bands[joined_labels(f"regime {m}", mode)] = band.sel(shock=shock, regime=m)
             else:
-                bands |= {_joined(s, mode): band.sel(shock=s) for s in band.get_index("shock")}
+                bands |= {
+                    joined_labels(s, mode): band.sel(shock=s) for s in band.get_index("shock")
+                }
         subject = "Responses" if self.draws.name == "response" else "Difference in responses"
         return plots.responses(bands, shock, self.draws.attrs["period"], level, subject)
 
@@ -241,7 +244,7 @@ class Classification(ByMode):
 
         first, *others = (
             choose(own.draws, "variable", variables).mean(["chain", "draw"])
-            for own in self._by_mode().values()
+            for own in self.by_mode().values()
         )
         return plots.probabilities(first, other_modes=others)
 

@@ -71,8 +71,7 @@ def _write_tables(result: Fit | LikelihoodFit, folder: Path, horizon: int) -> No
     for stale in (folder, *folder.glob("mode-[0-9]*")):
         for name in _TABLES:
             (stale / f"{name}.csv").unlink(missing_ok=True)
-    modes: Sequence[Fit | LikelihoodFit]
-    modes = result.modes() if isinstance(result, Fit) else [result]
+    modes: Sequence[Any] = result.modes() if isinstance(result, Fit) else [result]
     for number, mode in enumerate(modes, start=1):
         prepare(own := folder / f"mode-{number}" if len(modes) > 1 else folder)
         _write_tables_of_mode(mode, own, horizon)

@@ -15,6 +15,7 @@ from zoo.studies import (
     order_invariant,
     recursive_orderings,
 )
+from zoo.studies.summaries import UntilConverged
 
 commands = typer.Typer(help="Reproduce a paper's results.", no_args_is_help=True)
 
@@ -22,7 +23,9 @@ Warmup = Annotated[int, typer.Option(help="Sweeps that tune the sampler.")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of two chains.")]
 Thin = Annotated[int, typer.Option(help="Sweeps for each kept draw.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
-_DEMO_THIN = 4  # beside another given length
+# Where only some lengths are given, the others.
+_DEMO_THIN = 4
+_ORDER_INVARIANT_LENGTHS = dict(warmup=1000, draws=1000, thin=10)
 _CHOSEN = "With no warmup, draws or thin, the run goes on until it has converged."
 Length = Annotated[int | None, typer.Option(help=_CHOSEN, show_default=False)]
 _PARTS = typer.Option(help="Run only this part; repeat it for several.")
@@ -76,14 +79,18 @@ def run_order_invariant(
     output: Output = Path("zoo-output/order-invariant"),
     data_dir: DataDir = None,
     part: Annotated[list[order_invariant.Part] | None, _PARTS] = None,
-    warmup: Warmup = 1000,
-    draws: Draws = 1000,
-    thin: Thin = 10,
+    warmup: Length = None,
+    draws: Length = None,
+    thin: Length = None,
     seed: Seed = 0,
 ) -> None:
     """Davidson, Hou and Koop (2025): Figures 1 to 9. Finished fits in the folder are reused."""
     with plain_errors():
-        schedule = Schedule(warmup=warmup, draws=draws, thin=thin, chains=2, seed=seed)
+        lengths = dict(warmup=warmup, draws=draws, thin=thin)
+        given = {name: value for name, value in lengths.items() if value is not None}
+        schedule: Schedule | UntilConverged = UntilConverged(seed)
+        if given:
+            schedule = Schedule(**_ORDER_INVARIANT_LENGTHS | given, chains=2, seed=seed)
         order_invariant.run(output, data_dir, part or list(order_invariant.Part), schedule)
 
 

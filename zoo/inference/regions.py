@@ -13,6 +13,7 @@ from zoo.inference.mixing import rhat_and_ess
 
 _GAP = 2.5  # standard deviations between two regions' centres
 _SURENESS = 6.0  # Monte Carlo standard errors; there are thousands of features
+_FARTHEST = 4.0  # standard deviations from its centre that a stretch of one region may lie
 _MOST_TESTED = 200  # features
 _FEWEST_DRAWS = 20
 
@@ -45,7 +46,11 @@ def distance(first: Region, second: Region) -> float:
     if not len(widest) or min(first.sample.shape[1], second.sample.shape[1]) < _FEWEST_DRAWS:
         return 0.0
     sizes = [rhat_and_ess(own.sample[..., widest])[1] for own in (first, second)]
-    is_sure = gaps[widest] > _SURENESS * np.sqrt(1 / sizes[0] + 1 / sizes[1])
+    # Were they one region, the narrower would not have covered it, and could lie anywhere in it.
+    narrow, wide = np.sort([first.spread[widest], second.spread[widest]], axis=0)
+    uncovered = 1 - (narrow / wide) ** 2
+    doubt = _SURENESS**2 * (1 / sizes[0] + 1 / sizes[1]) + _FARTHEST**2 * uncovered
+    is_sure = gaps[widest] > np.sqrt(doubt)
     return float(gaps[widest][is_sure].max(initial=0.0))
 
 

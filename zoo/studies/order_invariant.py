@@ -91,7 +91,9 @@ def _report(part: Part, fits: dict[str, xr.Dataset], folder: Path) -> None:
         figure = plots.probabilities(probability, summaries.caveat(fits[_MAIN]))
         output.save(plots.shade_us_recessions(figure), folder / "figure9.png")
         return
-    table = pd.DataFrame({name: findings(summary) for name, summary in fits.items()})
+    table = pd.DataFrame(
+        {name + summaries.caveat(summary): findings(summary) for name, summary in fits.items()}
+    )
     output.report(f"Findings by {part}, with 70% bands", table, folder / f"{part}.csv")
     if part is Part.SIZE:
         _draw_uncertainty(fits, folder / "figure4.png")
@@ -108,7 +110,12 @@ def _report(part: Part, fits: dict[str, xr.Dataset], folder: Path) -> None:
         output.report(title, table, folder / "reversal.csv")
 
 
-def run(folder: Path, data_dir: Path | None, parts: Collection[Part], schedule: Schedule) -> None:
+def run(
+    folder: Path,
+    data_dir: Path | None,
+    parts: Collection[Part],
+    schedule: Schedule | summaries.UntilConverged,
+) -> None:
     empirical = [part for part in _MODELS_OF if part in parts]
     # Before any fit, so that a missing file is found at once.
     panel = datasets.load("dhk42", data_dir) if empirical else None

@@ -157,7 +157,7 @@ def _draw_figures(fits: dict[str, xr.Dataset], true: xr.Dataset, folder: Path) -
     output.save(figure, folder / "figure3.png")
 
 
-def run(folder: Path, schedule: Schedule) -> None:
+def run(folder: Path, schedule: Schedule | summaries.UntilConverged) -> None:
     # A nearly singular B0 makes the errors so large that the wrong models leave the figures.
     frame, truth = simulate(schedule.seed, largest_condition=50)
     with warnings.catch_warnings():

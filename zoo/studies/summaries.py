@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,8 +22,19 @@ LEVEL = 0.7
 HORIZON = 48
 
 
+@dataclass(frozen=True)
+class UntilConverged:
+    """It stands in for a schedule, where each fit is to choose its own length."""
+
+    seed: int
+    chains: int = 2
+
+
 def summarise(result: Fit) -> xr.Dataset:
-    diagnosis = result.diagnose()
+    """Of the first mode, if there are several."""
+    verdict, modes = str(result.diagnose()), result.modes()
+    result = modes[0]
+    diagnosis = result.diagnose(parameters=False)
     reported = diagnosis.reported.rename_axis("quantity")
     summary = xr.Dataset(
         {
@@ -33,7 +44,8 @@ def summarise(result: Fit) -> xr.Dataset:
             "error": reported["sd"] / np.sqrt(reported["ess_bulk"]),
         },
         attrs={
-            "diagnosis": str(diagnosis),
+            "diagnosis": verdict,
+            "modes": len(modes),
             "usable": int(diagnosis.usable),
             "identification": str(result.identification()),
         },
@@ -44,7 +56,7 @@ def summarise(result: Fit) -> xr.Dataset:
     return summary
 
 
-def _fingerprint(model: Model, panel: Panel, schedule: Schedule) -> str:
+def _fingerprint(model: Model, panel: Panel, schedule: Schedule | UntilConverged) -> str:
     frame = model.select(panel)
     with jax.enable_x64(True):
         target = model.target(frame)
@@ -57,16 +69,18 @@ def _fingerprint(model: Model, panel: Panel, schedule: Schedule) -> str:
 
 
 def fit_or_reuse(
-    name: str, model: Model, panel: Panel, schedule: Schedule, folder: Path
+    name: str, model: Model, panel: Panel, schedule: Schedule | UntilConverged, folder: Path
 ) -> xr.Dataset:
     """Reuse a finished run of this very model, data and seed, if it was at least as long."""
     stem = f"{name}-{_fingerprint(model, panel, schedule)}"
-    wanted: tuple[int, ...] = (schedule.warmup, schedule.draws, schedule.thin)
-    path = folder / f"{stem}-{'-'.join(map(str, wanted))}.nc"
-    for finished in sorted(folder.glob(f"{stem}-*.nc")):
-        lengths = re.fullmatch(r".*-(\d+)-(\d+)-(\d+)", finished.stem)
-        if lengths and np.all(np.array(lengths.groups(), int) >= wanted):
-            path, wanted = finished, tuple(map(int, lengths.groups()))
+    path = folder / f"{stem}-until-converged.nc"
+    if isinstance(schedule, Schedule):
+        wanted: tuple[int, ...] = (schedule.warmup, schedule.draws, schedule.thin)
+        path = folder / f"{stem}-{'-'.join(map(str, wanted))}.nc"
+        for finished in sorted(folder.glob(f"{stem}-*.nc")):
+            lengths = re.fullmatch(r".*-(\d+)-(\d+)-(\d+)", finished.stem)
+            if lengths and np.all(np.array(lengths.groups(), int) >= wanted):
+                path, wanted = finished, tuple(map(int, lengths.groups()))
     print(f"\n{name}" + (f", reused from {path}" if path.exists() else ""), flush=True)
     if not path.exists():
         unfinished = path.with_suffix(".part")
@@ -78,8 +92,10 @@ def fit_or_reuse(
 
 
 def caveat(summary: xr.Dataset) -> str:
-    """For labels, so that a figure cannot hide a fit that is not usable."""
-    return "" if summary.attrs["usable"] else " (not converged)"
+    """For labels, so that a figure cannot hide a fit that is not usable, or its other modes."""
+    modes = summary.attrs.get("modes", 1)
+    text = f" (mode 1 of {modes})" if modes > 1 else ""
+    return text if summary.attrs["usable"] else f"{text} (not converged)"
 
 
 def bands(summaries: dict[str, xr.Dataset], quantity: str) -> dict[str, xr.Dataset]:

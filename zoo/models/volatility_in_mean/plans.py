@@ -129,7 +129,7 @@ def auto(target: Target) -> list[Block]:
     return [
         *(seldom(block, 3 + spec.lags * spec.variables // 10) for block in coefficients),
         *(seldom(block, 1 + spec.variables // 10) for block in impact),
-        joint_blocks.JointTrajectory(owns=states),
+        joint_blocks.JointTrajectory(owns=states, moves=tuple(sorted(moved))),
         *[_STAYING] * len(states),
         *_idiosyncratic(target),
         seldom(factors, 5),

@@ -10,6 +10,7 @@ from kernels.long_hmc import Point
 from zoo.inference.warmup import Phase, select, track
 
 FEWEST_STEPS, MOST_STEPS = 20, 96  # the rest of a sweep costs about as much as the fewest
+_FIRST_STEPS, _STEPS_A_SWEEP = 4, 0.25  # of a ceiling that rises through warm-up
 _WIDEST_STRIDE = 4.0
 _JUMP = 0.85  # how far a sweep should move a slow coordinate, in posterior standard deviations
 _SLOW_SHARE = 0.05  # of the coordinates, which may move less
@@ -38,6 +39,11 @@ class Strides(NamedTuple):
         return select(is_informative, Strides(dict(zip(self.logs, logs, strict=True))), self)
 
 
+def _ceiling(phase: Phase) -> Array:
+    """A chain that is still drifting asks for more steps than it needs."""
+    return _FIRST_STEPS + _STEPS_A_SWEEP * phase.sweep
+
+
 class Length(NamedTuple):
     """Running averages of some coordinates, and the number of steps that they call for."""
 
@@ -51,6 +57,10 @@ class Length(NamedTuple):
         zeros = jnp.zeros_like(coordinates)
         return cls(jnp.asarray(float(MOST_STEPS)) / 2, coordinates, zeros, zeros)
 
+    def at(self, phase: Phase) -> Array:
+        """Return the number of steps to take."""
+        return jnp.where(phase.adapting, jnp.minimum(self.steps, _ceiling(phase)), self.steps)
+
     def tuned(self, phase: Phase, before: Array, after: Array, steps: Array) -> "Length":
         """Take in one trajectory of so many steps. A refused one counts as standing still."""
         mean, variance, squared_speed = track(
@@ -59,7 +69,6 @@ class Length(NamedTuple):
             (after, (after - self.mean) ** 2, ((after - before) / steps) ** 2),
         )
         needed = _JUMP * jnp.quantile(jnp.sqrt(variance / squared_speed), 1 - _SLOW_SHARE)
-        needed = jnp.clip(
-            jnp.where(jnp.isnan(needed), self.steps, needed), FEWEST_STEPS, MOST_STEPS
-        )
+        needed = jnp.minimum(jnp.where(jnp.isnan(needed), self.steps, needed), _ceiling(phase))
+        needed = jnp.clip(needed, FEWEST_STEPS, MOST_STEPS)
         return select(phase.adapting, Length(needed, mean, variance, squared_speed), self)

@@ -28,7 +28,6 @@ from zoo.models.volatility_in_mean.joint_metric import Metric, Typical, build_me
 
 _REFRESH = 25  # warm-up sweeps between mass matrices
 _LIMITS = Limits(equation=60.0, everything=300.0)
-_FIRST_STEPS = 4  # until a chain has settled, the other blocks do as much for less
 _RIDGE_SITES = ("uncertainty_effect", "factor_covariance", "factor_dynamics", "loadings")
 
 
@@ -57,7 +56,7 @@ def _on_ridge(position: Position, target: Target) -> Array:
 def _jitter(rng_key: Array) -> Array:
     """Now and then a step is much shorter, which frees a chain from a stiff corner."""
     share, rarity = jax.random.uniform(rng_key, (2,))
-    return (0.8 + 0.3 * share) * jnp.where(rarity < 0.1, 0.4, 1.0)
+    return (0.8 + 0.3 * share) * jnp.where(rarity < 0.2, 0.45, 1.0)
 
 
 def _diagonal_roots(typical: Typical, information: Point) -> dict[str, Root]:
@@ -143,8 +142,7 @@ class JointTrajectory(Block):
         # The barrier keeps the conversion out of the loop.
         rough_chart = jax.lax.optimization_barrier(single(chart))
         size = tuning.step_size.value(phase) * _jitter(jitter_key)
-        steps = tuning.length.steps if self.steps is None else self.steps
-        steps = jnp.ceil(jnp.maximum(steps * phase.coldness**2, jnp.minimum(steps, _FIRST_STEPS)))
+        steps = jnp.ceil(tuning.length.at(phase) if self.steps is None else float(self.steps))
         state, info = long_hmc.build_kernel(watched=tuple(tuning.information))(
             move_key,
             long_hmc.LongState(chart.point(), tuning.momentum),
@@ -153,7 +151,7 @@ class JointTrajectory(Block):
             tuning.metric.roots | _diagonal_roots(typical, tuning.information),
             tuning.strides.times(size),
             steps.astype(int),
-            jnp.where((phase.sweep == 0) | (phase.coldness < 1), 0.0, self.persistence),
+            jnp.where(phase.sweep == 0, 0.0, self.persistence),
             joint_brakes.brakes(rough_chart, tuning.metric.leverage, self.limits),
         )
         moved, _ = chart.sites(state.position)

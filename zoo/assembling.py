@@ -12,8 +12,12 @@ from zoo.verbs.modes import differ
 
 def sampled_candidates(course: Course) -> list[Candidate]:
     """List those that have draws: the converged ones first, by how many starts led to them."""
-    converged = sorted(course.found, key=lambda candidate: -candidate.starts)
-    return converged + [own for own in course.waiting[:1] if own.run and own.run.length]
+    begun = [own for own in course.waiting if own.run and own.run.length]
+    return [
+        candidate
+        for group in (course.found, begun)
+        for candidate in sorted(group, key=lambda own: -own.starts)
+    ]
 
 
 def assembled(

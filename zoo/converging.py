@@ -28,7 +28,8 @@ _LOOKS = (250, 1000, DRAWS)  # draws at which a candidate is first judged
 _PATIENCE = 60  # warm-ups' worth of sweeps, beyond which slow mixing is looked into
 _MOST_RETUNINGS = 3
 _MOST_CANDIDATES = 24
-_LEAST_GROWTH = 1.25
+_LEAST_GROWTH = 1.2
+_HOPE = 0.6  # of the span that is sure to do; R-hat often passes by then
 
 RunLeg = Callable[[Schedule, Snapshot | None], Run]
 
@@ -42,8 +43,12 @@ def search_warmup(job: Job) -> int:
 def _has_stalled(run: Run) -> bool:
     """Whether a block now accepts far less in some chain than it did just after warm-up."""
     for name, values in run.stats.items():
+        if not name.endswith("acceptance"):
+            continue
         early, late = values[:, : run.length // 10], values[:, run.length // 2 :]
-        if name.endswith("acceptance") and late.mean(axis=1).min() < 0.7 * early.mean(axis=1).max():
+        # The best of a few short averages is partly luck.
+        at_least = early.mean(axis=1) - 2 * early.std(axis=1) / np.sqrt(early.shape[1])
+        if late.mean(axis=1).min() < 0.7 * at_least.max():
             return True
     return False
 
@@ -183,10 +188,20 @@ class Pilot:
         is_slow = candidate.needed > _PATIENCE * self._course.request.warmup
         if is_slow and (self._split(candidate) or self._retune(candidate)):
             return
-        if is_full:
-            self._make_room(candidate)
-        else:
+        if not is_full:
             candidate.wanted = min(look for look in _LOOKS if look > candidate.run.length)
+            return
+        self._make_room(candidate)
+        if is_slow:
+            self._give_way()
+
+    def _give_way(self) -> None:
+        """The candidates nearest to convergence go first, so that a slow one holds none up."""
+        waiting = self._course.waiting
+        slow = waiting[0]
+        waiting.sort(key=lambda own: own.needed - own.span)
+        if waiting[0] is not slow:
+            self._store = None
 
     def _split(self, candidate: Candidate) -> bool:
         """If the chains have been in a second region, make it a candidate and drop its draws."""
@@ -244,7 +259,7 @@ class Pilot:
     def _make_room(self, candidate: Candidate) -> None:
         """Thin the draws, so that a full store will again be about evenly spaced."""
         assert candidate.run is not None and self._store is not None
-        growth = np.clip(0.8 * candidate.needed / candidate.span, _LEAST_GROWTH, 2.0)
+        growth = np.clip(_HOPE * candidate.needed / candidate.span, _LEAST_GROWTH, 2.0)
         thin = max(round(growth * candidate.span / DRAWS), 1)
         fresh = min(round((growth - 1) * candidate.span / thin), DRAWS // 2)
         self._store.thin_to(DRAWS - fresh)

@@ -1,9 +1,8 @@
 """A Fit, and the ways to go on from one: more draws, or other priors."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +10,7 @@ import numpy as np
 from zoo.checkpoints import Checkpoint
 from zoo.errors import ConvergenceWarning, InputError, require_count
 from zoo.files import FilePath
-from zoo.inference import regions
 from zoo.inference.chains import Interrupted, Run
-from zoo.inference.course import Search
 from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
@@ -25,9 +22,7 @@ from zoo.priors.sites import Prior
 from zoo.storage.fingerprints import fingerprint
 from zoo.storage.runs import Parts, Recipe, arrays_of, sampled_parts, with_other_modes
 from zoo.verbs import priors as prior_verbs
-from zoo.verbs.by_mode import of_first_mode, side_by_side
-from zoo.verbs.modes import differ, differences, origins
-from zoo.verbs.sampled import SampledVerbs
+from zoo.verbs.modal import ModalVerbs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,33 +31,10 @@ BY_USER, BY_TIME = "by Ctrl-C", "at max_minutes"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(SampledVerbs):
+class Fit(ModalVerbs):
     """What `zoo.fit` returns."""
 
-    schedule: Schedule | None = None
-    recipe: Recipe = field(default_factory=Recipe)
-    snapshot: Snapshot | None = None
-    search: Search | None = None  # for modes, which only a run of no given length makes
-    other_modes: tuple["Fit", ...] = ()  # this fit's own draws are those of the first
     stopped: str | None = None  # how its run was cut short
-
-    uncertainty = side_by_side(SampledVerbs.uncertainty)
-    volatility = side_by_side(SampledVerbs.volatility)
-    classification = side_by_side(SampledVerbs.classification)
-    regimes = side_by_side(SampledVerbs.regimes)
-    irf = side_by_side(SampledVerbs.irf)
-    fevd = of_first_mode(SampledVerbs.fevd)
-    decompose = of_first_mode(SampledVerbs.decompose)
-    forecast = of_first_mode(SampledVerbs.forecast)
-    shocks = of_first_mode(SampledVerbs.shocks)
-    residuals = of_first_mode(SampledVerbs.residuals)
-    outliers = of_first_mode(SampledVerbs.outliers)
-    transitions = of_first_mode(SampledVerbs.transitions)
-    relative_variances = of_first_mode(SampledVerbs.relative_variances)
-    identification = of_first_mode(SampledVerbs.identification)
-    predictive_check = of_first_mode(SampledVerbs.predictive_check)
-    summary = of_first_mode(SampledVerbs.summary)
-    to_arviz = of_first_mode(SampledVerbs.to_arviz)
 
     @classmethod
     def of(cls, job: Job, run: Run) -> "Fit":
@@ -80,72 +52,6 @@ class Fit(SampledVerbs):
             snapshot=run.snapshot,
             search=job.search,
         )
-
-    def modes(self) -> list["Fit"]:
-        """Return a fit for each mode that was found, or this one alone if its chains agree.
-
-        After a run of given lengths, each has only the chains that happened to settle there.
-        """
-        return list(self._modes) or [self]
-
-    @cached_property
-    def _modes(self) -> tuple["Fit", ...]:
-        """Empty if there is one."""
-        if self.other_modes:
-            search = self.search and self.search._replace(unexamined=0, fleeting=0)
-            return replace(self, other_modes=(), search=search), *self.other_modes
-        if self.mixing.converged or self.mixing.reported.empty or self.pareto_k is not None:
-            return ()
-        some = self.posterior.isel(
-            draw=slice(None, None, max(self.posterior.sizes["draw"] // 250, 1))
-        )
-        groups = regions.grouped(self.model.features(some, self.data.frame))
-        modes = tuple(map(self._of_chains, groups)) if len(groups) > 1 else ()
-        are_apart = any(differ(modes[0].mixing.reported, m.mixing.reported) for m in modes[1:])
-        # A chain that is merely stuck is no mode.
-        return modes if are_apart and all(mode.mixing.has_settled for mode in modes) else ()
-
-    def _of_chains(self, chains: list[int]) -> "Fit":
-        posterior, stats = (
-            own.isel(chain=chains).assign_coords(chain=np.arange(len(chains)))
-            for own in (self.posterior, self.sample_stats)
-        )
-        return replace(
-            self,
-            posterior=posterior,
-            sample_stats=stats,
-            schedule=self.schedule and replace(self.schedule, chains=len(chains)),
-            snapshot=self.snapshot and self.snapshot.of_chains(chains),
-            search=None,
-        )
-
-    def _modes_in_words(self) -> str:
-        if not (modes := self._modes):
-            return ""
-        text = differences([mode.mixing.reported for mode in modes])
-        searches = [mode.search for mode in modes if mode.search is not None]
-        if self.other_modes:
-            return f"{text} {origins(searches, [mode.mixing.status for mode in modes])}"
-        return (
-            f"{text} More draws will not help, and results that pool these chains mean nothing. "
-            "fit.modes() parts them; with no warmup, draws or thin, zoo.fit converges in each mode."
-        )
-
-    def _unfinished(self) -> str:
-        if self.search is None or not self.search.unexamined:
-            return ""
-        return (
-            "The run was stopped before it had looked into every place that its starts led to, "
-            "so there may be other modes. Raise max_minutes."
-        )
-
-    def _in_every_mode(self, change: Callable[["Fit"], "Fit"], checkpoint: object = None) -> "Fit":
-        if checkpoint is not None:
-            raise InputError(
-                "This fit has several modes. Give a checkpoint of its own to each of fit.modes()."
-            )
-        first, *others = map(change, self._modes)
-        return replace(first, search=self.search, other_modes=tuple(others))
 
     def stable(self) -> "Fit":
         """Return the fit without its explosive draws: the posterior given that the VAR is stable.
@@ -175,11 +81,6 @@ class Fit(SampledVerbs):
     def priors(self) -> prior_verbs.Priors:
         """By site. Print it for a table."""
         return prior_verbs.Priors(self.model, self.data.frame)
-
-    @property
-    def pareto_k(self) -> float | None:
-        """The diagnostic of a preview."""
-        return self.recipe.pareto_k
 
     def plot_prior(self, site: str, elements: Sequence[str] | None = None) -> "Figure":
         """Against the posterior. `elements` are labelled as in `summary`."""
@@ -293,11 +194,6 @@ class Fit(SampledVerbs):
             yield f"A preview: other priors' draws, reweighted (Pareto k {self.pareto_k:.2f})."
         if self.recipe.is_stable:
             yield "Explosive draws were left out, so results assume that the VAR is stable."
-        if self.search is not None and self.search.fleeting:
-            yield (
-                f"Chains also passed through {self.search.fleeting} other region(s), but soon "
-                "left. Those are in no result."
-            )
         yield from super()._notes()
 
     def _contents(self) -> Parts:

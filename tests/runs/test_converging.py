@@ -37,17 +37,18 @@ class Wells(Block):
     method: str = "an autoregression"
     owns: tuple[str, ...] = ("impact",)
     centre: float = 0.0
-    persistence: float = 0.0
-    leaving: tuple[float, float] = (0.0, 0.0)  # the negative side, and the positive one
+    persistence: tuple[float, float] = (0.0, 0.0)  # the negative side, and the positive one
+    leaving: tuple[float, float] = (0.0, 0.0)
 
     def step(self, rng_key, position, tuning, target, phase):
         value, (noise_key, hop_key) = position["impact"], jax.random.split(rng_key)
         side = jnp.sign(jnp.where(phase.sweep == 0, jnp.sin(1e6 * value), value))
         gap = jnp.where(phase.sweep == 0, 0.0, value - side * self.centre)
-        noise = 0.1 * np.sqrt(1 - self.persistence**2) * jax.random.normal(noise_key, (1,))
+        persistence = jnp.where(side < 0, *self.persistence)
+        noise = 0.1 * jnp.sqrt(1 - persistence**2) * jax.random.normal(noise_key, (1,))
         hops = jax.random.uniform(hop_key) < jnp.where(side < 0, *self.leaving)
         side = jnp.where(hops, -side, side)
-        return Step({"impact": side * self.centre + self.persistence * gap + noise})
+        return Step({"impact": side * self.centre + persistence * gap + noise})
 
 
 def run(wells=None, **options):
@@ -55,7 +56,7 @@ def run(wells=None, **options):
     return zoo.fit(MODEL, tiny.noise(), sampler=plan, progress=False, **options)
 
 
-SLOW, TWO = Wells(persistence=0.95), Wells(centre=1.0)
+SLOW, TWO = Wells(persistence=(0.95, 0.95)), Wells(centre=1.0)
 
 
 @pytest.fixture(scope="module")
@@ -191,6 +192,15 @@ def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_draws(split, t
             run(TWO, checkpoint=path, **change)
     assert_same(run(TWO, checkpoint=path), split)
     assert_same(run(TWO, checkpoint=path, max_minutes=1e-9), split)
+
+
+@pytest.mark.parametrize("persistence", [(0.99, 0.0), (0.0, 0.99)])
+def test_a_slow_mode_does_not_hold_up_a_quick_one(persistence, tmp_path, monkeypatch):
+    press_ctrl_c(monkeypatch, 70)
+    with pytest.warns(UserWarning, match="by Ctrl-C"):
+        fit = run(Wells(centre=1.0, persistence=persistence), checkpoint=tmp_path / "run.nc")
+    assert [mode.diagnose().converged for mode in fit.modes()] == [True, False]
+    assert_same(zoo.load(tmp_path / "run.nc"), fit)
 
 
 def test_thinning_resumes_from_a_checkpoint_too(slow, tmp_path, monkeypatch):

@@ -162,6 +162,14 @@ def test_a_run_of_given_lengths_names_the_modes_that_its_chains_fell_into():
     assert sum(mode.posterior.sizes["chain"] for mode in fit.modes()) == 8
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def press_ctrl_c(monkeypatch, after_rounds):
     one_round, rounds = chains.Chains._round, iter(range(10**6))
 

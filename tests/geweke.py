@@ -52,23 +52,22 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
         def one_round(carry, key):
             given = {s: value for s, value in carry[0].position.items() if s not in FED_BY_SERIES}
             position, observed = tiny.simulate(key, target, given)
-            state = jax.lax.fori_loop(
-                0,
-                sweeps,
-                lambda _, state: sweep.sweep(plan, observed, state, 0)[0],
+            state, stats = jax.lax.scan(
+                lambda state, _: sweep.sweep(plan, observed, state, 0),
                 carry[0]._replace(position=position),
+                length=sweeps,
             )
             moved = {site: jnp.any(state.position[site] != position[site]) for site in free}
-            return (state, observed), moved
+            return (state, observed), (moved, stats)
 
-        (state, observed), moved = jax.lax.scan(
+        (state, observed), (moved, stats) = jax.lax.scan(
             one_round, (state, observed), jax.random.split(data_key, rounds)
         )
-        return (state.position, observed), moved, state.failed_block
+        return (state.position, observed), moved, stats, state.failed_block
 
     keys = jax.random.split(jax.random.key(0), (replicates, 4))
     starts, unrelated = (in_chunks(partial(exact_draws, target=target), keys[:, c]) for c in (2, 3))
-    ends, moved, failed = compiled(partial(jax.lax.map, replicate))(
+    ends, moved, stats, failed = compiled(partial(jax.lax.map, replicate))(
         (keys[:, :2], starts, unrelated)
     )
     ends = jax.device_get(ends)
@@ -78,6 +77,10 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
     assert (failed < 0).all()
     for site, share in moved.items():
         assert share.mean() > 0.5, f"a sampler that leaves {site} stuck proves nothing"
+    # Other blocks may move the sites of an extra move that is always refused.
+    for name, values in stats.items():
+        if name.endswith("acceptance"):
+            assert values.mean() > 0.3, f"a low {name} proves nothing"
     worst = {}
     for name in exact:
         centre = exact[name].mean(axis=0)

@@ -98,15 +98,15 @@ class JointTrajectory(Block):
             )
         typical = Typical.at(position, target)
         shapes = jax.eval_shape(build_metric, jax.random.key(0), position, typical, target)
-        point, momentum = long_hmc.init(Chart(position, target, typical.centre).point())
-        dates = len(target.data.series)
+        chart = Chart(position, target, typical.centre)
+        point, momentum = long_hmc.init(chart.point())
         return JointTuning(
             StepSize.starting_at(0.05),
             Strides.equal(point),
             Length.starting_at(_on_ridge(position, target)),
             typical,
             position,
-            {part: jnp.full_like(point[part], dates) for part in point if part == "rest"},
+            {"rest": chart.rest_information()} if "rest" in point else {},
             jax.tree.map(jnp.zeros_like, shapes),
             momentum,
         )

@@ -118,6 +118,18 @@ class Chart(NamedTuple):
         sites = sites_by_part(self.target)["rest"]
         return free_coordinates({s: self.target.priors[s].support for s in sites}, self.position)
 
+    def rest_information(self) -> Array:
+        """Guess the information about each coordinate of "rest": its prior's, and one a date."""
+        start, constrain, _ = self._free_rest()
+
+        def log_prior(free: Array) -> Array:
+            values = constrain(free).items()
+            return jnp.stack([self.target.priors[s].log_prob(v).sum() for s, v in values]).sum()
+
+        # These are the Hessian's row sums, which are its diagonal under independent priors.
+        curvature = jax.jvp(jax.grad(log_prior), (start,), (jnp.ones_like(start),))[1]
+        return len(self.target.data.series) + jnp.abs(curvature)
+
     def point(self) -> Point:
         """Return the coordinates of `position`."""
         position, parts = self.position, sites_by_part(self.target)

@@ -77,10 +77,10 @@ def worst_z(statistics, plan, target, replicates=1500, rounds=3, sweeps=2):
     assert (failed < 0).all()
     for site, share in moved.items():
         assert share.mean() > 0.5, f"a sampler that leaves {site} stuck proves nothing"
-    # Other blocks may move the sites of an extra move that is always refused.
+    # Other blocks can hide one that is always refused. A tuned random walk accepts about 0.23.
     for name, values in stats.items():
         if name.endswith("acceptance"):
-            assert values.mean() > 0.3, f"a low {name} proves nothing"
+            assert values.mean() > 0.1, f"{name} of {values.mean():.2f} proves nothing"
     worst = {}
     for name in exact:
         centre = exact[name].mean(axis=0)

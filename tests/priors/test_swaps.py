@@ -134,7 +134,7 @@ def test_a_stand_in_that_is_not_corrected_for_is_caught(monkeypatch):
     monkeypatch.setattr(
         adapted.metropolis,
         "accept",
-        lambda key, gain, new, old: (new, adapted.metropolis.MetropolisInfo(gain * 0, True)),
+        lambda key, gain, new, old: (new, adapted.metropolis.MetropolisInfo(gain**0, True)),
     )
     model = tiny.recursive("ab", CORRECTED)
     plan = zoo.Plan([replace(tiny.plan(model, "auto").blocks[-1], name="uncorrected")])

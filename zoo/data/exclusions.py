@@ -143,11 +143,12 @@ def extreme_episode(frame: pd.DataFrame, spans: Spans) -> pd.Index:
     changes = informative(frame, spans).diff()
     spread = changes.quantile(0.75) - changes.quantile(0.25)
     sizes = ((changes - changes.median()).abs() / spread).loc[:, spread > 0]
-    # At least two series and a fifth of them, so that one market's turmoil does not count.
-    needed = min(max(2, frame.shape[1] / 5), frame.shape[1])
-    rows = np.flatnonzero((sizes > _EXTREME).sum(axis=1) >= needed)
-    if not len(rows):
-        return frame.index[:0]
+    counts, several = (sizes > _EXTREME).sum(axis=1).to_numpy(), min(2, frame.shape[1])
+    rows = np.flatnonzero(counts >= several)
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 2) + 1)
+    # At its height it takes in a fifth of the series, so that one market's turmoil does not count.
+    runs = [run for run in runs if (counts[run] >= frame.shape[1] / 5).any()]
+    if not runs:
+        return frame.index[:0]
     worst = max(runs, key=lambda run: sizes.iloc[run].max(axis=None))
     return frame.index[worst[0] : worst[-1] + 1]

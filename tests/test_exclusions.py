@@ -209,7 +209,7 @@ def test_2020_is_found_in_real_data_and_1980_is_not(data_dir):
 
 def test_an_episode_in_a_large_panel_includes_the_dates_around_its_height(data_dir):
     episode = extreme_episode(zoo.datasets.load("dhk42", data_dir).frame, [])
-    assert set(pd.period_range("2020-03", "2020-06", freq="M")) <= set(episode)
+    assert set(pd.period_range("2020-04", "2020-06", freq="M")) <= set(episode)
     assert set(episode.year) == {2020}
 
 

@@ -13,12 +13,11 @@ import xarray as xr
 from zoo.analysis.batches import OVERFLOW
 from zoo.data.frequencies import FREQUENCIES
 from zoo.errors import InputError, as_names, require_known
-from zoo.inference.export import to_arviz
 from zoo.inference.mixing import mixing_table, mode_notes
 from zoo.inference.plan import Plan
 from zoo.inference.verdict import Diagnosis
 from zoo.models.base import SwitchingModel
-from zoo.verbs import causes
+from zoo.verbs import causes, exporting
 from zoo.verbs.base import Verbs
 
 _ENOUGH_DRAWS = 1000
@@ -109,9 +108,19 @@ class SampledVerbs(Verbs):
                 found += causes.weak_identification(model.weak_shocks(some, frame))
         return tuple(found)
 
-    def to_arviz(self) -> Any:
-        """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
-        return to_arviz(posterior=self.posterior, sample_stats=self.sample_stats)
+    def to_arviz(self, *, predictive: bool = True, seed: int = 0) -> Any:
+        """Return an InferenceData under ArviZ 0.x, and a DataTree under 1.x.
+
+        ArviZ 1.x reserves the name "variable", so there that dimension is "series".
+
+        Args:
+            predictive: Whether to add the groups log_likelihood and posterior_predictive. Both
+                take each date's observed lags and latent states as given.
+            seed: The same seed gives the same predictive draws.
+        """
+        return exporting.to_arviz(
+            self.model, self.data.frame, self.posterior, self.sample_stats, predictive, seed
+        )
 
     def _has(self, sites: tuple[str, ...]) -> bool:
         return all(site in self.posterior for site in sites)

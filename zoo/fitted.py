@@ -15,6 +15,7 @@ from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
 from zoo.inference.schedule import Schedule
 from zoo.inference.snapshots import Snapshot
+from zoo.inference.target import Target
 from zoo.inference.warmup import last_stage
 from zoo.jobs import Job, aligned, labelled
 from zoo.models.base import kept_sites
@@ -22,7 +23,7 @@ from zoo.priors.sites import Prior
 from zoo.storage.fingerprints import fingerprint
 from zoo.storage.runs import Parts, Recipe, arrays_of, sampled_parts, with_other_modes
 from zoo.verbs import priors as prior_verbs
-from zoo.verbs.modal import ModalVerbs
+from zoo.verbs.sensitive import SensitiveVerbs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +32,7 @@ BY_USER, BY_TIME = "by Ctrl-C", "at max_minutes"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(ModalVerbs):
+class Fit(SensitiveVerbs):
     """What `zoo.fit` returns."""
 
     stopped: str | None = None  # how its run was cut short
@@ -164,11 +165,22 @@ class Fit(ModalVerbs):
         )
         if (kept := self._kept()) is not None:
             job = replace(job, keep=tuple(site for site in kept if site in job.keep) or job.keep)
-        # NumPyro's NUTS counts its own warm-up, which is over.
-        tuning = {} if job.sampler == "nuts" else snapshot.tuning
         first = last_stage(schedule.warmup) if warmup is None else 0
-        start = Run({}, {}, {}, Snapshot(first, snapshot.position, tuning))
+        start = _warm_start(job, snapshot, first)
         result = supervised(replace(job, search=self.search), start, progress, checkpoint)
+        return result.stable() if self.recipe.is_stable else result
+
+    def _resampled(self, target: Target, draws: int) -> "Fit":
+        schedule, snapshot = self._last_state()
+        # Other random numbers, so that the two fits' errors are independent.
+        schedule = replace(schedule.for_run(0), draws=draws)
+        sampler, hardware = self.recipe.sampler or self.plan, Hardware(self.recipe.precision)
+        job = Job.of(self.model, self.data, schedule, sampler, self._kept(), hardware)
+        start = _warm_start(job, snapshot, last_stage(schedule.warmup))
+        try:
+            result = sample(replace(job, target=target), start)
+        except Interrupted:
+            raise KeyboardInterrupt from None
         return result.stable() if self.recipe.is_stable else result
 
     def preview(self, priors: Mapping[str, Prior]) -> "Fit":
@@ -201,6 +213,13 @@ class Fit(ModalVerbs):
         parts = sampled_parts(self.posterior, self.sample_stats, *how)
         parts[2]["fingerprint"] = fingerprint(self.model, self.data.frame, self.snapshot)
         return with_other_modes(parts, [mode._contents() for mode in self.other_modes])
+
+
+def _warm_start(job: Job, snapshot: Snapshot, sweep: int) -> Run:
+    """Return a run with no draws, whose chains go back to a `sweep` of their warm-up."""
+    # NumPyro's NUTS counts its own warm-up, which is over.
+    tuning = {} if job.sampler == "nuts" else snapshot.tuning
+    return Run({}, {}, {}, Snapshot(sweep, snapshot.position, tuning))
 
 
 def sample(job: Job, earlier: Run | None = None) -> Fit:

@@ -47,8 +47,9 @@ class _Scales(Block):
         return [] if is_ours else [Need(self.site, (type(self),))]
 
     def _standardised(self, position: Position, target: Target) -> Array:
-        arguments = target.hierarchies[self.site].arguments
-        return (position[self.site] - arguments["loc"]) / arguments["unit"]
+        hierarchy = target.hierarchies[self.site]
+        values = (position[self.site] - hierarchy.arguments["loc"]) / hierarchy.arguments["unit"]
+        return values if hierarchy.width is None else values / hierarchy.width
 
 
 def horseshoe_step(

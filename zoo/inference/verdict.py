@@ -42,6 +42,7 @@ class Diagnosis:
     unfinished: str = ""  # what a search for modes had no time to do
     causes: tuple[str, ...] = ()  # of poor mixing, which more draws would not remove
     problems: tuple[str, ...] = ()  # with the model rather than the sampler
+    priors: str = ""  # which results rest on which prior
     notes: tuple[str, ...] = ()
 
     def shares(self, level: str) -> pd.Series:
@@ -139,7 +140,7 @@ class Diagnosis:
         return pd.DataFrame(columns).to_string()
 
     def __repr__(self) -> str:
-        lines = [self.verdict]
+        lines = [self.verdict, self.priors] if self.priors else [self.verdict]
         if not self.reported.empty:
             needs = (f"{level} needs {own.share:.0%}" for level, own in STANDARDS.items())
             lines.append(f"Of {len(self.reported):,} reported quantities ({', '.join(needs)}):")

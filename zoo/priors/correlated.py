@@ -1,5 +1,6 @@
 """A Gaussian prior under which a regressor's coefficients are correlated across equations."""
 
+from copy import copy
 from typing import Any
 
 import jax
@@ -9,6 +10,8 @@ import numpyro.distributions as dist
 from jax import Array
 from numpy.typing import ArrayLike
 from numpyro.distributions import constraints
+
+from zoo.errors import InputError
 
 
 class CorrelatedNormal(dist.Distribution):
@@ -23,6 +26,18 @@ class CorrelatedNormal(dist.Distribution):
         self.root = np.linalg.cholesky(np.asarray(correlation, float))
         self.whitener = np.linalg.inv(self.root)
         super().__init__(event_shape=self.loc.shape)
+
+    def rescaled(self, factor: ArrayLike) -> "CorrelatedNormal":
+        """Return the prior with its sds multiplied by `factor`, which may be a hyperparameter."""
+        prior = copy(self)
+        prior.scale = self.scale * factor
+        if prior.scale.shape != self.scale.shape:
+            raise InputError(f"The factor must broadcast to the prior's shape, {self.scale.shape}.")
+        return prior
+
+    @property
+    def correlation(self) -> np.ndarray:
+        return self.root @ self.root.T
 
     @property
     def support(self) -> constraints.Constraint:

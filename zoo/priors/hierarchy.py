@@ -12,6 +12,8 @@ import numpyro.distributions as dist
 from numpyro import handlers
 from numpyro.infer import init_to_median
 
+from zoo.priors.widths import rescaled
+
 
 def at_shape(prior: dist.Distribution, shape: tuple[int, ...]) -> dist.Distribution:
     return prior.expand(shape[: len(shape) - prior.event_dim]).to_event()
@@ -27,6 +29,7 @@ class Hierarchy:
     arguments: dict[str, Any]
     start: dict[str, Any]  # a value of each of its own sites
     options: tuple[tuple[str, Any], ...] = field(default=(), metadata={"static": True})
+    width: Any = None  # what multiplies the scale of the distribution that it returns
 
     @classmethod
     def of(cls, function: Any, default: dist.Distribution, shape: tuple[int, ...]) -> "Hierarchy":
@@ -45,7 +48,8 @@ class Hierarchy:
         return cls(function, shape, arguments, {}, options)
 
     def call(self) -> dist.Distribution:
-        return self.function(**self.arguments, **dict(self.options))
+        prior = self.function(**self.arguments, **dict(self.options))
+        return prior if self.width is None else rescaled(prior, self.width)
 
     def law(self) -> dist.Distribution:
         """For a model function: it samples the hyperparameters."""

@@ -5,6 +5,8 @@ uncorrelated, one leaves each shock most correlated with the part of its own err
 errors do not explain: the symmetric root of the standardised precision. The prior is centred there.
 """
 
+from copy import copy
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +25,13 @@ class RowNormal(dist.Distribution):
         self.loc, self.whitener = loc, np.linalg.cholesky(precision).mT
         self.root = np.linalg.inv(self.whitener)
         super().__init__(event_shape=(loc.size,))
+
+    def rescaled(self, factor: float) -> "RowNormal":
+        """Return the prior with its sds multiplied by one number."""
+        prior = copy(self)
+        prior.whitener = self.whitener / factor
+        prior.root = self.root * factor
+        return prior
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         noise = jax.random.normal(key, (*sample_shape, *self.loc.shape))

@@ -57,7 +57,13 @@ def untreated_episode(frame: pd.DataFrame, exclude: Spans) -> Iterator[str]:
         is_dated = isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex)
         ends = dates[[0, -1]].astype(str) if is_dated else dates[[0, -1]]
         first, last = ends.tolist()
-        yield (
-            f"Several series are extreme from {first} to {last}, and those dates may decide the "
-            f"results. To leave them out, give the model exclude=[({first!r}, {last!r})]."
-        )
+        if first == last:
+            yield (
+                f"Several series are extreme at {first}, and that date may decide the results. "
+                f"To leave it out, give the model exclude=[{first!r}]."
+            )
+        else:
+            yield (
+                f"Several series are extreme from {first} to {last}, and those dates may decide "
+                f"the results. To leave them out, give the model exclude=[({first!r}, {last!r})]."
+            )

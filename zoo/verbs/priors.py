@@ -1,6 +1,7 @@
 """A fit's priors: as a table, as importance weights towards others, and against the posterior."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -13,6 +14,7 @@ from numpyro import handlers
 from zoo.errors import InputError, as_names, require_known
 from zoo.inference import importance, sweep
 from zoo.inference.mixing import element_labels
+from zoo.inference.prior_changes import priors_at
 from zoo.inference.target import Position, Target
 from zoo.models.base import Model, kept, kept_sites
 from zoo.priors.shrinkage import ReadyPrior
@@ -94,14 +96,9 @@ class Priors(Mapping[str, Prior]):
 
 
 def _log_priors(sites: tuple[str, ...], target: Target, draws: Position) -> jax.Array:
-    implied = [site for site in sites if site not in target.priors]
-    shapes = target.shapes() if implied else {}
-    paths = {s: jnp.ones(like.shape, like.dtype) for s, like in shapes.items() if s != "series"}
-
     def of_draw(draw: Position) -> jax.Array:
-        own = target.resolved(draw)
-        terms = [own.log_prior(site, draw[site]) for site in sites if site not in implied]
-        terms += [target.trace(paths | draw)[site]["fn"].log_prob(draw[site]) for site in implied]
+        own = replace(target, priors=priors_at(sites, target, draw))
+        terms = [own.log_prior(site, draw[site]) for site in sites]
         return jnp.array(list(map(jnp.sum, terms))).sum()
 
     return jax.lax.map(of_draw, draws)

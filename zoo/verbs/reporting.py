@@ -47,6 +47,24 @@ def _priors(fit: Any) -> Section:
     return Section("Priors", note, table)
 
 
+def _sensitivity(fit: Any) -> Iterator[Section]:
+    """The report runs no refits, so it has what the fit's own draws can tell."""
+    if not hasattr(fit, "sensitivity"):
+        return
+    modes = fit.modes()
+    for number, mode in enumerate(modes, start=1):
+        if not mode.mixing.usable:
+            continue
+        title = "Sensitivity to priors" + (f", mode {number}" if len(modes) > 1 else "")
+        try:
+            result = mode.sensitivity(refit=False)
+        except InputError as error:
+            yield Section(title, f"Not available. {error}")
+        else:
+            note = f"{result.finding} A slope is rough; fit.sensitivity() refits in its place."
+            yield Section(title, note, result.to_frame().round(2))
+
+
 def _method(fit: Any) -> Section:
     if hasattr(fit, "posterior"):
         chains, draws = (fit.posterior.sizes[dim] for dim in ("chain", "draw"))
@@ -144,13 +162,14 @@ def write_report(fit: Any, path: FilePath, recessions: bool | None) -> None:
         sections = [
             _specification(fit)._replace(note="Grey bands are the NBER's recessions." * shaded),
             _priors(fit),
+            *_sensitivity(fit),
             Section("Convergence", text=str(diagnosis)),
             _method(fit),
             *_results(fit, shaded),
         ]
         html = page.render(
             type(fit.model).__name__,
-            diagnosis.verdict,
+            f"{diagnosis.verdict} {getattr(diagnosis, 'priors', '')}".strip(),
             diagnosis.converged and not diagnosis.problems,
             sections,
         )

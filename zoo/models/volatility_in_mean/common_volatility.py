@@ -18,6 +18,8 @@ class CommonVolatilityVAR(VolatilityInMean):
         lags: Lags of the series (p).
         factor_lags: Lags in the factors' own law of motion (d).
         effect_lags: Lags of the factors in the series' mean, besides the current value (q).
+        effect_scale: The prior sd of those effects, in units of each series' residual sd. Give
+            one number, or numbers by (block, factor); pairs left out keep the default.
         estimate_loadings: If false, every loading is 1.
         idiosyncratic_volatility: If false, a series' own part of its variance is constant.
         intercept: The paper has none, because its data are standardised.

@@ -19,7 +19,8 @@ from zoo.inference.target import Target
 from zoo.models import outliers
 from zoo.models.base import Labels, check_regression, checked_priors
 from zoo.models.irregular import IrregularDataModel
-from zoo.models.volatility_in_mean import definition, plans, priors, structure
+from zoo.models.volatility_in_mean import definition, effect_scale, plans, priors, structure
+from zoo.models.volatility_in_mean.effect_scale import EffectScale
 from zoo.models.volatility_in_mean.mean_blocks import standardised_shocks
 from zoo.priors.sites import Parameter, Prior, choose_priors
 
@@ -50,6 +51,7 @@ class VolatilityInMean(IrregularDataModel):
     lags: int = 6
     factor_lags: int = field(default=2, kw_only=True)
     effect_lags: int = field(default=2, kw_only=True)
+    effect_scale: EffectScale = field(default=effect_scale.DEFAULT, kw_only=True)
     estimate_loadings: bool = field(default=True, kw_only=True)
     idiosyncratic_volatility: bool = field(default=True, kw_only=True)
     intercept: bool = field(default=False, kw_only=True)
@@ -75,6 +77,19 @@ class VolatilityInMean(IrregularDataModel):
         as_names("blocks", [name for members in blocks.values() for name in members])
         for name, minimum in (("lags", 1), ("factor_lags", 1), ("effect_lags", 0)):
             require_count(name, getattr(self, name), minimum)
+        scale = effect_scale.checked(self.effect_scale, self._scaled_blocks, list(blocks))
+        object.__setattr__(self, "effect_scale", scale)
+
+    @property
+    def _scaled_blocks(self) -> list[str]:
+        """The blocks that the keys of `effect_scale` may name."""
+        return list(self.blocks)
+
+    @property
+    def _effect_scales(self) -> np.ndarray:
+        block_of = {name: block for block, members in self.blocks.items() for name in members}
+        blocks = [block_of.get(name, effect_scale.UNCLASSIFIED) for name in self._variables]
+        return effect_scale.by_variable(self.effect_scale, blocks, list(self.blocks))
 
     @property
     def _variables(self) -> list[str]:
@@ -106,7 +121,7 @@ class VolatilityInMean(IrregularDataModel):
         return frame
 
     def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
-        return priors.parameters(self._spec, series)
+        return priors.parameters(self._spec, series, self._effect_scales)
 
     def target(self, frame: pd.DataFrame) -> Target:
         series = self._informative(frame)

@@ -10,7 +10,7 @@ import pandas as pd
 from zoo.errors import InputError, as_names, require_known
 from zoo.inference.blocks import Block
 from zoo.inference.likelihood import Sites
-from zoo.models.volatility_in_mean import alignment, priors
+from zoo.models.volatility_in_mean import alignment, effect_scale, priors
 from zoo.models.volatility_in_mean.definition import Spec
 from zoo.models.volatility_in_mean.factor_blocks import FactorsByAcceptReject
 from zoo.models.volatility_in_mean.family import VolatilityInMean
@@ -43,11 +43,11 @@ class OrderInvariantVAR(VolatilityInMean):
     estimate_loadings: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "unclassified", list(as_names("unclassified", self.unclassified)))
         super().__post_init__()
         require_known("impact", [self.impact], ["full", "triangular"])
         if not isinstance(spread := self.impact_spread, Real) or not 0 < float(spread) < np.inf:
             raise InputError(f"impact_spread must be a positive number, not {spread!r}.")
-        object.__setattr__(self, "unclassified", list(as_names("unclassified", self.unclassified)))
         if self.unclassified and len(self.blocks) < 2:
             raise InputError("Unclassified columns need two or more blocks to choose between.")
         names = as_names("blocks and unclassified", self._listed)
@@ -56,6 +56,10 @@ class OrderInvariantVAR(VolatilityInMean):
             require_known("column in order", self.order, names)
             if missing := [name for name in names if name not in self.order]:
                 raise InputError(f"order must list every column of the model. Add {missing}.")
+
+    @property
+    def _scaled_blocks(self) -> list[str]:
+        return [*self.blocks, effect_scale.UNCLASSIFIED] if self.unclassified else [*self.blocks]
 
     @property
     def _listed(self) -> list[str]:
@@ -76,7 +80,7 @@ class OrderInvariantVAR(VolatilityInMean):
         )
 
     def _parameters(self, series: np.ndarray) -> dict[str, Parameter]:
-        return priors.parameters(self._spec, series, self.impact_spread)
+        return priors.parameters(self._spec, series, self._effect_scales, self.impact_spread)
 
     @property
     def is_identified_by_variances(self) -> bool:

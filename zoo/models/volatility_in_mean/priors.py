@@ -54,8 +54,9 @@ def _impact_parameters(
 
 
 def parameters(
-    spec: Spec, series: np.ndarray, impact_spread: float = IMPACT_SPREAD
+    spec: Spec, series: np.ndarray, effect_scale: np.ndarray, impact_spread: float = IMPACT_SPREAD
 ) -> dict[str, Parameter]:
+    """Return the default priors. `effect_scale` is by variable and factor, in residual sds."""
     variables, factors = spec.variables, spec.factors
     scales, spread = residual_scales(series, spec.lags), np.nanstd(series, axis=0, ddof=1)
     log_variances, full_impact = _shock_guesses(spec, series, impact_spread)
@@ -65,8 +66,8 @@ def parameters(
     degrees = max(10.0, factors + 2.0)
     # Independent effects would be loose along nearly collinear series, and there a factor turns
     # into a level factor that absorbs their errors. So they are correlated as the errors are.
-    effect_scale = np.tile(0.2 * scales[:, None, None], (1, spec.effect_lags + 1, factors))
-    effect = CorrelatedNormal(0.0, effect_scale, residual_correlation(series, spec.lags))
+    effect_sd = np.repeat((effect_scale * scales[:, None])[:, None], spec.effect_lags + 1, axis=1)
+    effect = CorrelatedNormal(0.0, effect_sd, residual_correlation(series, spec.lags))
     table = {
         "lag_coefficients": Parameter(
             (variables, spec.lags, variables), minnesota(scales, is_persistent(series), spec.lags)

@@ -6,6 +6,17 @@ from numbers import Integral
 
 import numpy as np
 
+# The most that any argument of these names may be. More is a slip, which would run for days.
+LIMITS = {
+    "horizon": 10_000,
+    "particles": 10_000,
+    "starts": 10_000,
+    "replicates": 100_000,
+    "replications": 100_000,
+    "paths": 10_000_000,
+    "periods": 10_000_000,
+}
+
 
 class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the fix."""
@@ -28,8 +39,11 @@ class ConvergenceWarning(UserWarning):
 
 
 def require_count(name: str, value: object, minimum: int) -> None:
+    """Refuse all but a whole number from `minimum` up to any limit that its name has."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if name in LIMITS and int(value) > LIMITS[name]:
+        raise InputError(f"{name} is {int(value):,}, and the limit is {LIMITS[name]:,}. Lower it.")
 
 
 def require_flag(name: str, value: object) -> None:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from zoo.errors import ConvergenceWarning, SamplingError, as_names, require_count, require_known
 from zoo.inference.likelihood import Likelihood, Optimum, SearchDiagnosis, Sites
+from zoo.inference.memory import require_memory
 from zoo.inference.mixing import element_labels
 from zoo.inference.workers import map_tasks, progress_bar
 from zoo.storage.runs import Parts
@@ -107,6 +108,8 @@ class LikelihoodFit(Verbs):
         require_count("seed", seed, 0)
         chosen = next(iter(self.likelihood.bootstraps)) if method is None else method
         require_known("bootstrap method", [chosen], self.likelihood.bootstraps)
+        # The replicates are held once apart and once stacked.
+        require_memory("replicates", replicates, 2 * int(replicates) * self.parameters)
 
         replicate = partial(_replicates, self.likelihood, self.optimum.sites, chosen, seed)
         batches = [

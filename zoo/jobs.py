@@ -24,7 +24,7 @@ from zoo.inference.prior_blocks import fixed_blocks
 from zoo.inference.schedule import Schedule
 from zoo.inference.snapshots import Arrays
 from zoo.inference.target import Target
-from zoo.models.base import Model
+from zoo.models.base import Model, check_lags_vary
 
 _SLOW_NUTS = 200  # values in one block
 
@@ -35,11 +35,22 @@ def _check_what_remains(model: Model, panel: Panel) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):  # the whole sample has given them
             model.select(replace(panel, frame=remaining))
+        series = panel.frame[model.series_names(panel.frame)]
+        check_lags_vary(exclusions.informative(series, model.exclude), model.lags)
     except InputError as error:
         raise InputError(
             f"Without the excluded dates and the {model.lags} after each span, the data cannot be "
             f"used. {error}"
         ) from error
+
+
+def _check_names(columns: pd.Index) -> None:
+    for name in columns:
+        if isinstance(name, tuple):
+            raise InputError(
+                f"The columns' names have several levels, as in {name!r}. Give each one name: "
+                'frame.columns = [" ".join(map(str, name)) for name in frame.columns].'
+            )
 
 
 def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
@@ -49,6 +60,7 @@ def checked_panel(model: Model, data: Panel | pd.DataFrame) -> Panel:
             f"not {type(model).__name__}."
         )
     panel = as_panel(data)
+    _check_names(panel.frame.columns)
     panel = replace(panel, frame=model.select(panel))
     if not model.exclude:
         return panel

@@ -61,7 +61,8 @@ def _sampled(model: Model, panel: Panel, path: Path, options: dict[str, Any]) ->
 def _maximised(model: Model, panel: Panel, path: Path, options: dict[str, Any]) -> LikelihoodFit:
     if path.exists():
         raise InputError(f"{path} exists. Choose another --output, or delete it to start again.")
-    require_count("replicates", replicates := options.pop("replicates", 1000), 0)
+    if (replicates := options.pop("replicates", 1000)) != 0:
+        require_count("replicates", replicates, 2)
     result = maximum_likelihood(model, panel, **options)
     return result.bootstrap(replicates, seed=options.get("seed", 0)) if replicates else result
 

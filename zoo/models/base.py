@@ -15,6 +15,7 @@ from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.identification import identification
 from zoo.analysis.responses import ResponseBatch
 from zoo.data.exclusions import Spans
+from zoo.data.lags import complete_rows
 from zoo.data.panel import Panel
 from zoo.errors import InputError, NotApplicable
 from zoo.inference.blocks import Block, Exact
@@ -236,6 +237,19 @@ def checked_priors(priors: Mapping[str, Any]) -> dict[str, Any]:
     return {site: prior for site, prior in priors.items() if prior is not None}
 
 
+def check_lags_vary(frame: pd.DataFrame, lags: int) -> None:
+    """Refuse a series that is constant as one of its lags. Rows of NaN are excluded dates."""
+    for name, column in frame.items():
+        own_lags, _ = complete_rows(column.to_numpy()[:, None], lags)
+        for lag in np.flatnonzero(np.ptp(own_lags, axis=0) <= 1e-12 * column.abs().max()):
+            date = (column - own_lags[0, lag]).abs().idxmax()
+            raise InputError(
+                f"Column {name!r} is constant but for the edge of the sample, at {date}, so its "
+                f"lag {lag + 1} never varies. Leave it out. For a dummy that marks unusual dates, "
+                "pass those dates in exclude= instead."
+            )
+
+
 def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> None:
     exact = residual_scales(frame.to_numpy(), lags) < 1e-8 * frame.std()
     for name in frame.columns[exact]:
@@ -243,6 +257,7 @@ def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> 
             f"Column {name!r} is predicted exactly by its own lags, like a trend or a "
             "seasonal dummy, so it has no volatility. Leave it out."
         )
+    check_lags_vary(frame, lags)
     off_centre = list(frame.columns[frame.mean().abs() > 0.5 * frame.std()])
     if off_centre and not intercept:
         warnings.warn(

@@ -102,7 +102,23 @@ def checked_series(
             f"The lags predict {'a combination of ' * (len(involved) > 1)}{involved} exactly, as "
             "when one column is a lag or a difference of another. Leave one of them out."
         )
+    _check_lags_differ(filled(series), lags)
     return series
+
+
+def _check_lags_differ(series: pd.DataFrame, lags: int) -> None:
+    """Refuse collinear lags, as those of two series that differ only on the last date are."""
+    regressors, _ = complete_rows(series.to_numpy(), lags)
+    regressors = regressors - regressors.mean(axis=0)
+    upper = np.linalg.qr(regressors / np.linalg.norm(regressors, axis=0)).R
+    for column in np.flatnonzero(np.abs(np.diag(upper)) < 1e-10):
+        weights = np.linalg.solve(upper[:column, :column], upper[:column, column])
+        places = np.append(np.flatnonzero(np.abs(weights) > 1e-5), column)
+        involved = list(series.columns[np.unique(places % series.shape[1])])
+        raise InputError(
+            f"The lags of {involved} are collinear, so their coefficients cannot be told apart: "
+            "an exact relation holds on all but the first or last dates. Leave one of them out."
+        )
 
 
 def dynamics(

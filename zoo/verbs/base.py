@@ -15,6 +15,7 @@ from zoo.analysis.results import report_overflow
 from zoo.data.exclusions import is_excluded
 from zoo.errors import require_count
 from zoo.files import FilePath
+from zoo.inference.memory import require_memory
 from zoo.models.base import Model, kept_sites
 from zoo.storage import files
 from zoo.storage.encoding import unsaved_priors
@@ -35,7 +36,9 @@ def predictive_check(
     if draws is not None:
         total = draws.sizes["chain"] * draws.sizes["draw"]
         chosen = np.divmod(np.arange(count) * total // count, draws.sizes["draw"])
-        given = {site: v[chosen] for site, v in kept_sites(draws, undated).items()}
+        sites = kept_sites(draws, undated)
+        require_memory("replicates", count, count * sum(v[0, 0].size for v in sites.values()))
+        given = {site: values[chosen] for site, values in sites.items()}
     series = frame[model.series_names(frame)].copy()
     series.loc[is_excluded(frame, model.exclude)] = np.nan
     series = series.iloc[model.lags :]

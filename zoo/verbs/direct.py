@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Literal, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.batches import labelled, map_draws
+from zoo.analysis.batches import first_draw, labelled, map_draws
 from zoo.analysis.identification import Identification, identification
 from zoo.analysis.regimes import Regimes, RelativeVariances, Transitions
 from zoo.analysis.responses import impulse_responses
@@ -20,9 +21,12 @@ from zoo.data.exclusions import is_excluded
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
 from zoo.errors import NotApplicable, as_names, require_count
+from zoo.inference.memory import require_memory
 from zoo.models.base import Model, SwitchingModel
 
 Kind = TypeVar("Kind", bound=Result)
+
+_DRAWS_AT_ONCE = 200  # about as many as the batches in progress hold
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +49,22 @@ class DirectVerbs(ABC):
         if not isinstance(self.model, SwitchingModel):
             raise NotApplicable("This model has no regimes. See zoo.MarkovSwitchingSVAR.")
         return self.model
+
+    @property
+    def _regime_numbers(self) -> pd.Index:
+        return pd.Index(self._switching.labels(self.data.frame).coords["regime"], name="regime")
+
+    def _require_room(
+        self, horizon: int, kept: int, working: int, draws: xr.Dataset | None = None
+    ) -> None:
+        """Refuse a horizon that memory cannot hold.
+
+        For each horizon, a draw keeps `kept` values and is computed from `working` more.
+        """
+        sizes = (self._draws if draws is None else draws).sizes
+        count = sizes["chain"] * sizes["draw"]
+        each_horizon = count * kept + min(count, _DRAWS_AT_ONCE) * working
+        require_memory("horizon", horizon, (int(horizon) + 1) * each_horizon)
 
     def _result(
         self,
@@ -138,6 +158,11 @@ class DirectVerbs(ABC):
         """
         require_count("horizon", horizon, 0)
         ordering = None if order is None else as_names("order", order)
+        with np.errstate(all="ignore"):
+            impact = self.model.responses(first_draw(self._draws), self.data.frame, 0, ordering)
+        # Each regime's responses are held once alone and once among the others.
+        copies = 2 * self._regime_numbers.size if regime == "all" else 1
+        self._require_room(horizon, copies * impact.values.size, impact.values.size)
 
         def respond(draws: xr.Dataset, frame: pd.DataFrame, which: int | None) -> xr.DataArray:
             draws = draws if which is None else self._switching.in_regime(draws, frame, which)
@@ -146,7 +171,7 @@ class DirectVerbs(ABC):
         def compute(draws: xr.Dataset, frame: pd.DataFrame) -> xr.DataArray:
             if regime != "all":
                 return respond(draws, frame, regime)
-            regimes = pd.Index(self._switching.labels(frame).coords["regime"], name="regime")
+            regimes = self._regime_numbers
             each = [respond(draws, frame, which) for which in regimes]
             return xr.concat(each, regimes, coords="minimal", compat="override").transpose(
                 ..., "regime"

@@ -18,11 +18,21 @@ from zoo.analysis.shocks import Shocks
 from zoo.data.dates import date_labels, position_of, window
 from zoo.data.transforms import Units
 from zoo.errors import as_names, require_count
+from zoo.inference.memory import require_memory
 from zoo.verbs.direct import DirectVerbs, Kind
 
 _LARGEST_ARRAY = 2**30  # bytes; a larger decomposition is computed when it is read
 _FUTURES = 2000  # from a point estimate
 _CONDITIONAL_BATCH = 10
+_LOADINGS_AT_ONCE = 800  # two copies for the candidates of each draw in two batches
+
+
+def _require_room_for_conditions(given: np.ndarray, shocks: int) -> None:
+    """Refuse a horizon at which each given value's loadings on every shock would not fit."""
+    horizon, conditions = len(given), int(np.isfinite(given).sum())
+    loadings = _LOADINGS_AT_ONCE * conditions * horizon * shocks
+    # Differences are summed to levels by a square matrix.
+    require_memory("horizon", horizon, loadings + 2 * horizon**2)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,6 +102,8 @@ class StructuralVerbs(DirectVerbs):
         require_count("horizon", horizon, 0)
         dates, (form_of, first) = window(self._dates, start, end), self._forms(order)
         units = [self.data.units_of(name) if levels else Units() for name in first.variables]
+        size = len(first.variables)
+        self._require_room(horizon, size * len(first.groups), size * len(first.shock_names))
         result = self._mapped(
             VarianceShares,
             "variance share",
@@ -166,14 +178,18 @@ class StructuralVerbs(DirectVerbs):
         known = (
             len(self._dates) if origin is None else position_of(self._dates, origin, "origin") + 1
         )
+        if self._point is not None:
+            draws = draws.isel(draw=np.arange(_FUTURES) % draws.sizes["draw"])
+            draws = draws.assign_coords(draw=np.arange(_FUTURES))
+        # A future in progress has its shocks, its variances and its path.
+        self._require_room(horizon, first.observed, 3 * len(first.variables), draws)
         place = ForecastFrame(self.data, self.model.lags + known, horizon, levels)
         names = first.variables[: first.observed]
         fixed, history = place.table("given", given, names), place.history(names)
         extra = np.nan_to_num(place.table("extra_shocks", extra_shocks, first.shock_names))
         is_free = np.isnan(fixed).all()
-        if self._point is not None:
-            draws = draws.isel(draw=np.arange(_FUTURES) % draws.sizes["draw"])
-            draws = draws.assign_coords(draw=np.arange(_FUTURES))
+        if not is_free:
+            _require_room_for_conditions(fixed, len(first.shock_names))
 
         def future(batch: xr.Dataset) -> np.ndarray:
             form, rng = form_of(batch), batches.generator(batch, seed)

@@ -1,6 +1,7 @@
 """From posterior draws to what the analysis reads: volatilities and generalised responses."""
 
 from collections.abc import Iterator
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ import xarray as xr
 from zoo.analysis.batches import without_overflow
 from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.responses import ResponseBatch
+from zoo.inference.memory import require_memory
 from zoo.models.base import inverse_impact, kept, kept_sites
 from zoo.models.endogenous.definition import LAW_SITES, Spec
 from zoo.models.variances import Exposure, LogVariances, Outliers, OwnPaths
 
 _FUTURES = 4  # simulated for each draw, each also with its shocks' signs reversed
+_COPIES = 10  # of the shocks' size that simulating those futures holds at once
 
 
 def response_sites(spec: Spec) -> tuple[str, ...]:
@@ -126,6 +129,7 @@ def generalised_responses(
     """
     labels = [int(posterior["chain"]), int(posterior["draw"][0])]
     shape = (horizon + 1, 2, posterior.sizes["draw"], _FUTURES, spec.variables)
+    require_memory("horizon", horizon, _COPIES * prod(shape))
     shocks, volatility_shocks = np.random.default_rng(labels).normal(size=shape).swapaxes(0, 1)
     with np.errstate(all="ignore"):
         futures = simulate_futures(

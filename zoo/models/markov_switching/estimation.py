@@ -17,6 +17,7 @@ from jax import Array
 
 from zoo.errors import InputError, SamplingError
 from zoo.inference.likelihood import Likelihood, Optimum, Sites
+from zoo.inference.memory import require_memory
 from zoo.inference.sweep import run
 from zoo.inference.target import Position, Target, with_series
 from zoo.inference.workers import one_blas_thread
@@ -136,6 +137,9 @@ class SwitchingLikelihood(Likelihood):
         return self.translate(nested, nested.maximise(starts, seed, []).sites)
 
     def maximise(self, starts: int, seed: int, known: Sequence[Sites]) -> Optimum:
+        # Each climb keeps its parameters, and each date's probabilities of regimes and of moves.
+        each = self.parameters + self.dates * self.spec.regimes * (self.spec.regimes + 1)
+        require_memory("starts", starts, 2 * int(starts) * each)
         points = self._random_points(starts, seed)
         given = [self._whitening.apply(point) for point in known]
         if points and self._data.drivers.size:

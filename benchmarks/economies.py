@@ -13,24 +13,19 @@ from benchmarks.cases import CASES
 from zoo.analysis.responses import impulse_responses
 from zoo.analysis.simulation import simulations
 from zoo.studies.monte_carlo import frame_with
+from zoo.studies.published_responses import RESPONSES
 
 # The effects of each economy, as multiples of the published ones.
 SIZES = {"no effects": 0.0, "small effects": 0.2, "published effects": 1.0}
 HORIZON = 24
 
-# Read from Figures 3 and 4 of Carriero, Clark and Marcellino (2018).
-# By shock, variable and horizon, for the series that us8 shares with them.
+_SHARED = RESPONSES[RESPONSES["variable"].isin(["PAYEMS", "INDPRO", "UNRATE", "S&P 500"])]
+# By shock, variable and horizon, for the series that us8 shares with the paper's figures.
 PUBLISHED = {
-    "macro": {("PAYEMS", 24): -0.26, ("INDPRO", 24): -0.55, ("UNRATE", 24): 0.15},
-    "financial": {
-        ("PAYEMS", 24): -0.20,
-        ("INDPRO", 24): -0.37,
-        ("UNRATE", 24): 0.105,
-        ("S&P 500", 12): -0.95,
-    },
+    shock: rows.set_index(["variable", "horizon"])["median"].to_dict()
+    for shock, rows in _SHARED.groupby("shock", sort=False)
 }
-_FACTORS_ON_IMPACT = np.array([0.105, 0.23])
-_FACTORS_AFTER_TEN = np.array([0.02, 0.08])
+_FACTORS = RESPONSES[RESPONSES["variable"].str.endswith("factor")].set_index("horizon")["median"]
 
 _FROM_US8 = (
     *("lag_coefficients", "impact", "loadings"),
@@ -74,8 +69,9 @@ def _without_effects() -> Economy:
     truth = {site: posterior[site].mean(["chain", "draw"]).to_numpy() for site in _FROM_US8}
     for site in ("uncertainty_effect", "feedback", "factor_dynamics", "initial_factors"):
         truth[site] = np.zeros(posterior[site].shape[2:])
-    truth["factor_dynamics"][:, 0] = np.diag((_FACTORS_AFTER_TEN / _FACTORS_ON_IMPACT) ** 0.1)
-    truth["factor_covariance"] = np.diag(_FACTORS_ON_IMPACT**2)
+    on_impact, after_ten = _FACTORS[0].to_numpy(), _FACTORS[10].to_numpy()
+    truth["factor_dynamics"][:, 0] = np.diag((after_ten / on_impact) ** 0.1)
+    truth["factor_covariance"] = np.diag(on_impact**2)
     return Economy(model, panel, truth)
 
 

@@ -23,7 +23,7 @@ from zoo.inference.schedule import Schedule
 from zoo.priors.symmetric_impact import symmetric_impact, symmetric_root
 from zoo.priors.typical_errors import typical_error_covariance
 from zoo.studies import order_invariant_simulation as simulation
-from zoo.studies import summaries
+from zoo.studies import resuming, summaries
 
 
 def relabelled(sites, model, other, frame):
@@ -178,7 +178,7 @@ def test_the_classifications_table_and_plot(design):
 @on_the_design
 def test_a_finished_fit_is_reused_unless_more_is_asked(design, tmp_path, monkeypatch):
     fit, calls = design, []
-    monkeypatch.setattr(summaries, "fit", lambda *_, **options: calls.append(options) or fit)
+    monkeypatch.setattr(resuming, "fit", lambda *_, **options: calls.append(options) or fit)
     for change in ({}, {}, {"draws": 100}, {"thin": 2}, {"seed": 1}):
         summaries.fit_or_reuse("OI", fit.model, fit.data, replace(SCHEDULE, **change), tmp_path)
     assert [(call["thin"], call["seed"]) for call in calls] == [(1, 0), (2, 0), (1, 1)]

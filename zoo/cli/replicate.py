@@ -15,9 +15,11 @@ from zoo.studies import (
     order_invariant,
     recursive_orderings,
 )
-from zoo.studies.summaries import UntilConverged
+from zoo.studies.resuming import Lengths, UntilConverged
 
-commands = typer.Typer(help="Reproduce a paper's results.", no_args_is_help=True)
+commands = typer.Typer(
+    help="Reproduce a paper's results. A stopped command resumes.", no_args_is_help=True
+)
 
 Warmup = Annotated[int, typer.Option(help="Sweeps that tune the sampler.")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of two chains.")]
@@ -25,10 +27,16 @@ Thin = Annotated[int, typer.Option(help="Sweeps for each kept draw.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same draws.")]
 # Where only some lengths are given, the others.
 _DEMO_THIN = 4
+_COMMON_VOLATILITY_LENGTHS = dict(warmup=1000, draws=1000, thin=6)
 _ORDER_INVARIANT_LENGTHS = dict(warmup=1000, draws=1000, thin=10)
 _CHOSEN = "With no warmup, draws or thin, the run goes on until it has converged."
 Length = Annotated[int | None, typer.Option(help=_CHOSEN, show_default=False)]
 _PARTS = typer.Option(help="Run only this part; repeat it for several.")
+
+
+def _lengths(usual: dict[str, int], seed: int, **lengths: int | None) -> Lengths:
+    given = {name: value for name, value in lengths.items() if value is not None}
+    return Schedule(**usual | given, chains=2, seed=seed) if given else UntilConverged(seed)
 
 
 def run_demo(
@@ -55,23 +63,18 @@ def run_common_volatility(
             "--estimate-loadings/--fix-loadings",
             help="Estimate the loadings, as the paper does, or fix them at 1.",
         ),
-    ] = False,
-    warmup: Warmup = 1000,
-    draws: Draws = 1000,
-    thin: Thin = 6,
+    ] = True,
+    part: Annotated[list[common_volatility.Part] | None, _PARTS] = None,
+    warmup: Length = None,
+    draws: Length = None,
+    thin: Length = None,
     seed: Seed = 0,
 ) -> None:
-    """Carriero, Clark and Marcellino (2018): Figures 1 to 7, Table 2 and correlations."""
+    """Carriero, Clark and Marcellino (2018): Figures 1 to 7, Table 2 and section 5.3."""
     with plain_errors():
-        common_volatility.run(
-            output,
-            data_dir,
-            estimate_loadings=estimate_loadings,
-            warmup=warmup,
-            draws=draws,
-            thin=thin,
-            seed=seed,
-        )
+        schedule = _lengths(_COMMON_VOLATILITY_LENGTHS, seed, warmup=warmup, draws=draws, thin=thin)
+        parts = part or list(common_volatility.Part)
+        common_volatility.run(output, data_dir, parts, schedule, estimate_loadings)
 
 
 @commands.command("order-invariant")
@@ -84,13 +87,9 @@ def run_order_invariant(
     thin: Length = None,
     seed: Seed = 0,
 ) -> None:
-    """Davidson, Hou and Koop (2025): Figures 1 to 9. Finished fits in the folder are reused."""
+    """Davidson, Hou and Koop (2025): Figures 1 to 9."""
     with plain_errors():
-        lengths = dict(warmup=warmup, draws=draws, thin=thin)
-        given = {name: value for name, value in lengths.items() if value is not None}
-        schedule: Schedule | UntilConverged = UntilConverged(seed)
-        if given:
-            schedule = Schedule(**_ORDER_INVARIANT_LENGTHS | given, chains=2, seed=seed)
+        schedule = _lengths(_ORDER_INVARIANT_LENGTHS, seed, warmup=warmup, draws=draws, thin=thin)
         order_invariant.run(output, data_dir, part or list(order_invariant.Part), schedule)
 
 

@@ -1,21 +1,47 @@
-"""Carriero, Clark and Marcellino (2018): Figures 1 to 7, Table 2 and the factors' correlations."""
+"""Carriero, Clark and Marcellino (2018), under a tight and a wide prior on G."""
 
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from enum import StrEnum
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from zoo import datasets
 from zoo.analysis.results import credible_band
 from zoo.analysis.shocks import Shocks
 from zoo.data import outside_shocks, sources
+from zoo.data.panel import Panel
 from zoo.data.reading.table import read_table
 from zoo.errors import InputError, require_known
 from zoo.fitted import Fit
-from zoo.fitting import fit
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.report import plots
-from zoo.studies import output
+from zoo.studies import common_volatility_robustness, output
+from zoo.studies.findings import Finding, band_text, within
+from zoo.studies.published_responses import RESPONSES
+from zoo.studies.replication import Replication
+from zoo.studies.resuming import Lengths, resumed_fit
 
+
+class Part(StrEnum):
+    TIGHT = "tight"
+    WIDE = "wide"
+    ROBUSTNESS = "robustness"
+
+
+_TIGHT = 0.2
+# Wide only for the macro factor in the macro equations. Among the nearly collinear returns, a wide
+# prior would let the financial factor turn into a level factor.
+_WIDE = {
+    ("macro", "macro"): 1.0,
+    ("macro", "financial"): _TIGHT,
+    ("financial", "macro"): _TIGHT,
+    ("financial", "financial"): _TIGHT,
+}
 # The paper shows a selection of the series. These are the ones that its text discusses.
 _SHOWN = [
     *("PAYEMS", "INDPRO", "CUMFNS", "UNRATE", "CES0600000007", "HOUST", "PERMIT"),
@@ -24,13 +50,7 @@ _SHOWN = [
 ]
 _FACTORS = ["macro", "financial"]
 _PAPERS_TABLE_2 = [0.057, 0.120, 0.059, 0.052, -0.097, 0.001, 0.044, 0.087, -0.031, -0.027]
-_LOADINGS_NOTE = {
-    True: "Loadings are estimated, as in the paper.",
-    False: (
-        "Loadings are fixed at 1. The paper estimates them (--estimate-loadings), which here "
-        "makes the macro factor spikier and less like the JLN index."
-    ),
-}
+_PAPERS_FIRST_COMPONENT = 0.11
 
 
 def outside_indexes(data_dir: Path | None) -> pd.DataFrame:
@@ -53,6 +73,14 @@ def correlations(result: Fit, indexes: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["ours", "paper"])
 
 
+def _mark_published(figure: Figure, names: list[str], shock: str) -> None:
+    for row in RESPONSES[RESPONSES["shock"] == shock].itertuples():
+        reach = [[row.median - row.lower], [row.upper - row.median]]
+        axes = figure.axes[names.index(row.variable)]
+        axes.errorbar(row.horizon, row.median, reach, fmt="o", color="black", markersize=3)
+    figure.suptitle(f"{figure.get_suptitle()} (black: the paper's)")
+
+
 def draw_figures(result: Fit, folder: Path) -> None:
     output.save(plots.shade_us_recessions(result.uncertainty().plot()), folder / "figure1.png")
     bands = {
@@ -60,9 +88,10 @@ def draw_figures(result: Fit, folder: Path) -> None:
         for label, own in (("reduced-form volatility", False), ("idiosyncratic volatility", True))
     }
     output.save(plots.paths(bands, "Volatility", 0.7), folder / "figure2.png")
-    responses = result.irf(horizon=48)
+    responses, names = result.irf(horizon=48), [*_SHOWN, "macro factor", "financial factor"]
     for shock, name in (("macro", "figure3.png"), ("financial", "figure4.png")):
-        figure = responses.plot([*_SHOWN, "macro factor", "financial factor"], shock=shock)
+        figure = responses.plot(names, shock=shock)
+        _mark_published(figure, names, shock)
         output.save(figure, folder / name)
 
 
@@ -83,34 +112,103 @@ def draw_scenario(result: Fit, shocks: Shocks, folder: Path) -> None:
     output.save(plots.paths(bands, "Predictive densities", 0.7), folder / "figure7.png")
 
 
-def run(
-    folder: Path,
+def _responses(result: Fit) -> Iterator[Finding]:
+    bands = result.irf(int(RESPONSES["horizon"].max())).band(0.7)
+    for row in RESPONSES.itertuples():
+        band = bands.sel(shock=row.shock, variable=row.variable, horizon=row.horizon)
+        yield Finding(
+            f"{row.shock} shock: {row.variable} at {row.horizon} months",
+            f"{row.median:g} ({row.lower:g}, {row.upper:g})",
+            band_text(band, 3),
+            "our median is in the paper's 70% band",
+            bool(row.lower <= band["median"] <= row.upper),
+        )
+
+
+def _loadings(result: Fit, folder: Path) -> Iterator[Finding]:
+    if "loadings" not in result.posterior:
+        return
+    table = result.summary(["loadings"])
+    output.report("Loadings", table, folder / "loadings.csv")
+    count = int(table["50%"].between(0.5, 1.5).sum())
+    ours = f"{count} of {len(table)} from 0.5 to 1.5"
+    yield Finding("loadings", "most near 1", ours, "over half", count > len(table) / 2)
+
+
+def first_component(result: Fit) -> float:
+    """Return the share of the standardised idiosyncratic volatilities in their first component."""
+    medians = result.volatility(idiosyncratic=True).band(0.7)["median"].to_pandas()
+    variances = np.linalg.eigvalsh(medians.corr())
+    return float(variances[-1] / variances.sum())
+
+
+def _other_shocks(shocks: Shocks, outside: pd.DataFrame, folder: Path) -> Finding:
+    table = shocks.correlate(outside, _FACTORS).assign(paper=_PAPERS_TABLE_2)
+    output.report("Table 2: correlations with other shocks", table, folder / "table2.csv", 3)
+    count = int((table["p_value"] < 0.05).sum())
+    ours = f"{count} of {len(table)} significant"
+    return Finding("Table 2", "none significant", ours, "none at 5%", count == 0)
+
+
+def _fit_and_report(
+    model: CommonVolatilityVAR,
+    panel: Panel,
+    schedule: Lengths,
     data_dir: Path | None,
-    *,
-    estimate_loadings: bool,
-    warmup: int,
-    draws: int,
-    thin: int,
-    seed: int,
-) -> Fit:
-    panel, indexes = datasets.load("ccm30", data_dir), outside_indexes(data_dir)
+    root: Path,
+    folder: Path,
+) -> Iterator[Finding]:
+    """Of the first mode, if there are several. Its status is the first finding."""
+    indexes = outside_indexes(data_dir)
     try:
         outside = outside_shocks.load(data_dir)
     except InputError as error:
         outside = None
         print(f"Table 2 is left out. {error}")
     output.prepare(folder)
-    print(panel, _LOADINGS_NOTE[estimate_loadings], sep="\n")
-    model = CommonVolatilityVAR(panel.blocks, lags=6, estimate_loadings=estimate_loadings)
-    result = fit(model, panel, warmup=warmup, draws=draws, thin=thin, seed=seed)
+    print(f"\neffect_scale={model.effect_scale}", flush=True)
+    result = resumed_fit(model, panel, schedule, root)
     print(diagnosis := result.diagnose())
     (folder / "diagnosis.txt").write_text(f"{diagnosis}\n", encoding="utf-8")
-    output.report("Correlations", correlations(result, indexes), folder / "correlations.csv")
+    yield Finding("status of the fit", "", diagnosis.status, "", None)
+    result = result.modes()[0]
+    yield from _responses(result)
+    output.report(
+        "Correlations", table := correlations(result, indexes), folder / "correlations.csv"
+    )
+    for name, row in table.iterrows():
+        yield within(f"correlation of {name}", row["paper"], row["ours"], 0.05)
+    yield from _loadings(result, folder)
+    name = "first component of the idiosyncratic volatilities"
+    yield within(name, _PAPERS_FIRST_COMPONENT, first_component(result), 0.05)
     draw_figures(result, folder)
     draw_decompositions(result, folder)
     draw_scenario(result, shocks := result.shocks(), folder)
     if outside is not None:
-        table = shocks.correlate(outside, _FACTORS).assign(paper=_PAPERS_TABLE_2)
-        output.report("Table 2: correlations with other shocks", table, folder / "table2.csv", 3)
-    print(f"Wrote the figures and tables to {folder}")
-    return result
+        yield _other_shocks(shocks, outside, folder)
+
+
+def run(
+    folder: Path,
+    data_dir: Path | None,
+    parts: Collection[Part],
+    schedule: Lengths,
+    estimate_loadings: bool,
+) -> None:
+    print(panel := datasets.load("ccm30", data_dir))
+    replication = Replication(folder, schedule=schedule, estimate_loadings=estimate_loadings)
+    tight = CommonVolatilityVAR(
+        panel.blocks, 6, estimate_loadings=estimate_loadings, effect_scale=_TIGHT
+    )
+    wide = replace(tight, effect_scale=_WIDE)
+    work = {
+        Part.TIGHT: partial(_fit_and_report, tight, panel, schedule, data_dir, folder, folder),
+        Part.WIDE: partial(
+            _fit_and_report, wide, panel, schedule, data_dir, folder, folder / "wide"
+        ),
+        Part.ROBUSTNESS: partial(common_volatility_robustness.run, wide, panel, schedule, folder),
+    }
+    for part in Part:
+        if part in parts:
+            replication.part(part, work[part])
+    replication.finish()

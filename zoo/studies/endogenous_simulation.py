@@ -1,7 +1,8 @@
 """The Monte Carlo study of "Endogenous Uncertainty": section 4.2, Tables 1 to 3, Figures 4 to 6."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import pandas as pd
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.report import plots
 from zoo.studies import output
+from zoo.studies.findings import Finding, within
 from zoo.studies.monte_carlo import MonteCarlo, monte_carlo
+from zoo.studies.replication import Replication
 
 # The columns of the paper's tables.
 SYMBOLS = {
@@ -47,6 +50,17 @@ _FITTED = {
 }
 # For each table: the true psi, and the restriction of its panel B.
 _TABLES = {1: (-0.55, "psi = 0"), 2: (0.0, "psi = 0"), 3: (-0.55, "phi = 0")}
+# The paper's averages of the posterior means. That of psi in Table 2A is misprinted.
+_PAPERS = {
+    1: {
+        ("unrestricted", "phi"): -0.253,
+        ("unrestricted", "psi"): -0.545,
+        ("psi = 0", "phi"): -1.262,
+    },
+    2: {("unrestricted", "phi"): -0.249, ("psi = 0", "phi"): -0.240},
+    3: {("phi = 0", "psi"): -0.556},
+}
+_PAPERS_REPLICATIONS = 1000
 
 
 def experiment(feedback: float, fitted: str, replications: int, seed: int) -> MonteCarlo:
@@ -66,25 +80,35 @@ def experiment(feedback: float, fitted: str, replications: int, seed: int) -> Mo
     )
 
 
-def run(folder: Path, replications: int, seed: int) -> None:
-    shared = cache(experiment)  # Tables 1 and 3 have the same panel A
-    for number, (feedback, restriction) in _TABLES.items():
-        studies = {
-            name: shared(feedback, name, replications, seed)
-            for name in ("unrestricted", restriction)
-        }
-        tables = {name: s.to_frame().reindex(list(SYMBOLS)).T for name, s in studies.items()}
-        table = pd.concat(tables).rename(columns=SYMBOLS)
-        output.report(f"Table {number}", table, folder / f"table{number}.csv", digits=3)
-        counts = pd.DataFrame({name: study.counts for name, study in studies.items()})
-        output.report("Replications", counts, folder / f"table{number}-replications.csv")
-        for name, study in studies.items():
-            for reason, count in study.replications["reason"].value_counts().items():
-                print(f"{name}: {count} failed with: {reason}")
-        means = {
-            name: study.estimates["mean"].unstack().filter(list(SYMBOLS)).rename(columns=SYMBOLS)
-            for name, study in studies.items()
-        }
-        title = "Posterior means over the replications (dashed: truth)"
-        figure = plots.densities(means, title, table.loc["unrestricted", "truth"])
-        output.save(figure, folder / f"figure{number + 3}.png")
+def _table(
+    number: int, study_of: Callable[[float, str], MonteCarlo], folder: Path
+) -> Iterator[Finding]:
+    feedback, restriction = _TABLES[number]
+    studies = {name: study_of(feedback, name) for name in ("unrestricted", restriction)}
+    tables = {name: s.to_frame().reindex(list(SYMBOLS)).T for name, s in studies.items()}
+    table = pd.concat(tables).rename(columns=SYMBOLS)
+    output.report(f"Table {number}", table, folder / f"table{number}.csv", digits=3)
+    counts = pd.DataFrame({name: study.counts for name, study in studies.items()})
+    output.report("Replications", counts, folder / f"table{number}-replications.csv")
+    for name, study in studies.items():
+        for reason, count in study.replications["reason"].value_counts().items():
+            print(f"{name}: {count} failed with: {reason}")
+    means = {
+        name: study.estimates["mean"].unstack().filter(list(SYMBOLS)).rename(columns=SYMBOLS)
+        for name, study in studies.items()
+    }
+    title = "Posterior means over the replications (dashed: truth)"
+    figure = plots.densities(means, title, table.loc["unrestricted", "truth"])
+    output.save(figure, folder / f"figure{number + 3}.png")
+    for (name, symbol), paper in _PAPERS[number].items():
+        ours = means[name][symbol]
+        # Two standard errors of the difference between the two averages.
+        tolerance = 2 * ours.std() * np.sqrt(1 / len(ours) + 1 / _PAPERS_REPLICATIONS)
+        yield within(f"{name}: {symbol}", paper, ours.mean(), tolerance)
+
+
+def run(replication: Replication, folder: Path, replications: int, seed: int) -> None:
+    # Tables 1 and 3 have the same panel A.
+    study_of = cache(partial(experiment, replications=replications, seed=seed))
+    for number in _TABLES:
+        replication.part(f"monte-carlo, table {number}", partial(_table, number, study_of, folder))

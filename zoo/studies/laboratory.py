@@ -1,6 +1,6 @@
 """How near the zoo's models come to a true response, on data from the disaster economy."""
 
-from dataclasses import asdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from zoo.analysis.results import credible_band
+from zoo.data.panel import Panel
 from zoo.dsge.solution import Solution
 from zoo.estimating import maximum_likelihood
-from zoo.fitting import fit
 from zoo.inference.schedule import Schedule
 from zoo.models.endogenous.endogenous_uncertainty import EndogenousUncertaintyVAR
 from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVAR
 from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.report import plots
 from zoo.studies import output
+from zoo.studies.findings import Finding
+from zoo.studies.resuming import resumed_fit
 
 HORIZON, LAGS = 20, 4
 _LENGTHS = (240, 2400)  # quarters
@@ -51,7 +53,7 @@ def _scaled(draws: xr.DataArray, size: float) -> xr.DataArray:
 
 
 def _estimates(
-    data: pd.DataFrame, size: float, schedule: Schedule
+    data: pd.DataFrame, size: float, schedule: Schedule, folder: Path
 ) -> dict[str, tuple[xr.DataArray, str]]:
     """Each model's draws of output's response, and its verdict."""
     estimates = {}
@@ -66,13 +68,13 @@ def _estimates(
         "Markov switching": (MarkovSwitchingSVAR(2, LAGS), data, size),
     }
     for label, (model, frame, own_size) in models.items():
-        result = fit(model, frame - frame.mean(), **asdict(schedule))
+        result = resumed_fit(model, Panel(frame=frame - frame.mean()), schedule, folder)
         verdict = result.diagnose(parameters=False).status
         estimates[label] = _scaled(result.irf(HORIZON).draws, own_size), verdict
     return estimates
 
 
-def run(solutions: dict[str, Solution], schedule: Schedule, folder: Path) -> None:
+def run(solutions: dict[str, Solution], schedule: Schedule, folder: Path) -> Iterator[Finding]:
     """Each shock is as large as that economy's volatility shock of one standard deviation."""
     rows, truths = {}, {}
     panels: dict[str, dict[str, xr.Dataset]] = {}
@@ -84,7 +86,7 @@ def run(solutions: dict[str, Solution], schedule: Schedule, folder: Path) -> Non
         for length in _LENGTHS:
             panel = f"{name[:3]}, {length:,} quarters"
             print(f"\n{panel}", flush=True)
-            estimates = _estimates(solution.simulate(length, schedule.seed), size, schedule)
+            estimates = _estimates(solution.simulate(length, schedule.seed), size, schedule, folder)
             truths[panel], panels[panel] = path, {}
             for label, (draws, verdict) in estimates.items():
                 band = panels[panel][label] = credible_band(draws, 0.7)
@@ -102,3 +104,6 @@ def run(solutions: dict[str, Solution], schedule: Schedule, folder: Path) -> Non
     output.save(
         plots.mark_truth(figure, xr.DataArray(pd.DataFrame(truths))), folder / "other-models.png"
     )
+    count = sum(row["lower"] <= row["truth"] <= row["upper"] for row in rows.values())
+    ours = f"{count} of {len(rows)}"
+    yield Finding("70% bands that cover the true impact", "not studied", ours, "", None)

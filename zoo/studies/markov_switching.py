@@ -1,12 +1,13 @@
 """The Markov-switching paper's section 3, on the panel epu4."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from scipy.stats import chi2
 
 from zoo import datasets
 from zoo.data.panel import Panel
@@ -18,7 +19,9 @@ from zoo.models.markov_switching.markov_switching_svar import MarkovSwitchingSVA
 from zoo.models.recursive.recursive_var import RecursiveVAR
 from zoo.report import plots
 from zoo.studies import output
+from zoo.studies.findings import Finding
 from zoo.studies.likelihood_ratio_size import rejection_rates
+from zoo.studies.replication import Replication
 
 Estimator = Callable[..., LikelihoodFit]
 
@@ -90,10 +93,13 @@ def _criteria(fit: LikelihoodFit) -> dict[str, object]:
     return criteria | {"status": fit.optimum.status + separated}
 
 
-def _report_tables(fits: dict[str, LikelihoodFit], folder: Path) -> None:
+def _report_tables(fits: dict[str, LikelihoodFit], folder: Path) -> Iterator[Finding]:
     table = pd.DataFrame.from_dict({name: _criteria(fit) for name, fit in fits.items()}, "index")
     table["paper's loglik"] = pd.Series(_PAPERS_LOGLIK)
     output.report("Table 1: the models", table, folder / "table1.csv")
+    for name, loglik in _PAPERS_LOGLIK.items():
+        ours, rule = f"{fits[name].loglik:.2f}", "the data's vintage sets the level"
+        yield Finding(f"log likelihood: {name}", f"{loglik:.2f}", ours, rule, None)
     preferred = fits["MS(3), varying"]
     coefficients = preferred.summary(["transition_intercept", "transition_slope"])
     output.report("Table 2: log odds of moving", coefficients, folder / "table2.csv")
@@ -105,6 +111,14 @@ def _report_tables(fits: dict[str, LikelihoodFit], folder: Path) -> None:
         test = likelihood_ratio(*(fits[name] for name in names))
         rows[names] = {"df": test.df, "LR": test.statistic, "p": test.p_value}
         rows[names] |= {"reliable": not test.notes, "paper's LR": statistic}
+        papers_p = chi2.sf(statistic, test.df)
+        yield Finding(
+            "test of {} against {}".format(*names),
+            f"LR {statistic:.2f} (p {papers_p:.3f})",
+            f"LR {test.statistic:.2f} (p {test.p_value:.3f}{', unreliable' if test.notes else ''})",
+            "the same decision at 5%, on our degrees of freedom",
+            bool((papers_p < 0.05) == (test.p_value < 0.05)),
+        )
     tests = pd.DataFrame.from_dict(rows, "index").rename_axis(["null", "alternative"])
     output.report("Table 4: likelihood-ratio tests", tests, folder / "table4.csv", digits=3)
     verdicts = [f"{name}\n{fit.diagnose()}\n" for name, fit in fits.items()]
@@ -130,7 +144,13 @@ def _draw_figures(fits: dict[str, LikelihoodFit], replicates: int, seed: int, fo
     output.save(plots.responses(bands, "EPU", "quarters", 0.7), folder / "responses.png")
 
 
-def _report_transition_variables(estimate: Estimator, folder: Path) -> None:
+def _tables(estimate: Estimator, replicates: int, seed: int, folder: Path) -> Iterator[Finding]:
+    fits = _fits(estimate)
+    yield from _report_tables(fits, folder)
+    _draw_figures(fits, replicates, seed, folder)
+
+
+def _report_transition_variables(estimate: Estimator, folder: Path) -> Iterator[Finding]:
     rows = {
         (regimes, name): _criteria(estimate(_model(regimes, name)))
         for regimes in (2, 3)
@@ -138,9 +158,12 @@ def _report_transition_variables(estimate: Estimator, folder: Path) -> None:
     }
     table = pd.DataFrame.from_dict(rows, "index").rename_axis(["regimes", "transition variable"])
     output.report("The transition variables", table, folder / "transition-variables.csv")
+    regimes, best = table["AIC"].idxmin()
+    ours = f"{best}, with {regimes} regimes"
+    yield Finding("best transition variable", "GDP7", ours, "by the AIC", best == "GDP7")
 
 
-def _report_size(panel: Panel, replications: int, seed: int, folder: Path) -> None:
+def _report_size(panel: Panel, replications: int, seed: int, folder: Path) -> Iterator[Finding]:
     """The truth is the data's own estimate under both restrictions."""
     null = replace(_model(2), impact="triangular")
     wider = {"EPU first": _model(2), "constant probabilities": replace(null, transition=["GDP7"])}
@@ -151,6 +174,9 @@ def _report_size(panel: Panel, replications: int, seed: int, folder: Path) -> No
         tables[len(frame) - _LAGS] = rates
     table = pd.concat(tables, names=["dates"])
     output.report("The size of the tests", table, folder / "size.csv", digits=3)
+    for (dates, restriction), rate in table["rejected at 5%"].items():
+        result = f"size of the 5% test of {restriction}, {dates} dates"
+        yield Finding(result, "not studied", f"{rate:.1%}", "", None)
 
 
 def run(
@@ -169,14 +195,15 @@ def run(
     assert panel.levels is not None
     growth = {"GDP growth": 100 * transform(panel.levels["GDPC1"], 5)}
     panel = replace(panel, frame=panel.frame.assign(**growth))
-    output.prepare(folder)
+    counts = dict(starts=starts, replicates=replicates, replications=replications)
+    replication = Replication(folder, **counts, seed=seed)
     estimate = partial(maximum_likelihood, data=panel, starts=starts, seed=seed)
-    if Part.TABLES in parts:
-        fits = _fits(estimate)
-        _report_tables(fits, folder)
-        _draw_figures(fits, replicates, seed, folder)
-    if Part.TRANSITION_VARIABLES in parts:
-        _report_transition_variables(estimate, folder)
-    if Part.SIZE in parts:
-        _report_size(panel, replications, seed, folder)
-    print(f"\nWrote the figures and tables to {folder}")
+    work = {
+        Part.TABLES: partial(_tables, estimate, replicates, seed, folder),
+        Part.TRANSITION_VARIABLES: partial(_report_transition_variables, estimate, folder),
+        Part.SIZE: partial(_report_size, panel, replications, seed, folder),
+    }
+    for part in Part:
+        if part in parts:
+            replication.part(part, work[part])
+    replication.finish()

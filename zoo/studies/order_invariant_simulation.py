@@ -1,6 +1,7 @@
 """The simulation study of Davidson, Hou and Koop (2025): section 3 and Figures 1 to 3."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,17 +14,18 @@ import xarray as xr
 from zoo.analysis.responses import impulse_responses
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units
-from zoo.inference.schedule import Schedule
 from zoo.models.volatility_in_mean.order_invariant import OrderInvariantVAR
 from zoo.report import plots
 from zoo.studies import output, summaries
+from zoo.studies.findings import Finding
+from zoo.studies.resuming import Lengths
 
 _DATES = 600
 _BLOCKS = {"macro": [f"m{i}" for i in range(1, 11)], "financial": [f"f{i}" for i in range(1, 11)]}
 _SMALL_BLOCKS = {block: names[:3] for block, names in _BLOCKS.items()}
 _SHOWN = [name for names in _SMALL_BLOCKS.values() for name in names]
 _EFFECT_SCALES = np.array([[0.5], [0.25]])
-_IMPACT_SCALE = 0.2  # the paper's N(0, 0.2), read as an sd
+_IMPACT_SCALE = np.sqrt(0.2)  # the paper's N(0, 0.2) gives a variance, as its other Normals do
 
 
 def _design_priors(size: int) -> dict[str, dist.Distribution]:
@@ -157,7 +159,7 @@ def _draw_figures(fits: dict[str, xr.Dataset], true: xr.Dataset, folder: Path) -
     output.save(figure, folder / "figure3.png")
 
 
-def run(folder: Path, schedule: Schedule | summaries.UntilConverged) -> None:
+def run(folder: Path, schedule: Lengths) -> Iterator[Finding]:
     # A nearly singular B0 makes the errors so large that the wrong models leave the figures.
     frame, truth = simulate(schedule.seed, largest_condition=50)
     with warnings.catch_warnings():
@@ -170,3 +172,15 @@ def run(folder: Path, schedule: Schedule | summaries.UntilConverged) -> None:
     table = pd.DataFrame({name: recovery(summary, true) for name, summary in fits.items()})
     output.report("Recovery of the truth", table, folder / "recovery.csv")
     _draw_figures(fits, true, folder)
+    coverage, name = table.loc["coverage of 70% bands"], "OI-TVC-23"
+    for score in ("macro correlation", "financial correlation", "classified correctly"):
+        value = float(table.loc[score, name])
+        result = f"{name}{summaries.caveat(fits[name])}: {score}"
+        yield Finding(result, "close to the truth", f"{value:.2f}", "at least 0.9", value >= 0.9)
+    yield Finding(
+        "true responses inside the 70% bands",
+        f"only {name} recovers them",
+        ", ".join(f"{model} {share:.0%}" for model, share in coverage.items()),
+        f"{name} has the highest share",
+        coverage.idxmax() == name,
+    )

@@ -1,7 +1,8 @@
 """Kilian, Plante and Richter (2022): section 3's counterexamples and Figure 1."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from zoo.errors import require_count
 from zoo.inference.schedule import Schedule
 from zoo.report import plots
 from zoo.studies import laboratory, output
+from zoo.studies.findings import Finding, within
 from zoo.studies.orderings import rotation_range
+from zoo.studies.replication import Replication
 
 
 class Part(StrEnum):
@@ -30,6 +33,7 @@ COUNTEREXAMPLES = {
     "footnote 4": [[1.0, -0.5], [0.75, 1.5]],
     "equation 4": [[1.0, 0.5], [-0.9, 1.0]],
 }
+_PAPERS_EFFECTS = {"equation 3": 0.0, "equation 4": -0.2973}  # with uncertainty ordered first
 ECONOMIES = {
     "(a) level shocks only": ["technology", "disaster"],
     "(b) disaster risk and its volatility": ["disaster", "disaster_volatility"],
@@ -51,7 +55,7 @@ def counterexample(impact: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _report_counterexamples(folder: Path) -> None:
+def _report_counterexamples(folder: Path) -> Iterator[Finding]:
     matrices: dict[tuple[str, str], np.ndarray] = {}
     effects = {}
     for name, impact in COUNTEREXAMPLES.items():
@@ -64,6 +68,9 @@ def _report_counterexamples(folder: Path) -> None:
     columns = ["truth", "ordered first", "ordered last", "lowest rotation", "highest rotation"]
     table = pd.DataFrame(effects, columns).T.astype(float)
     output.report("Uncertainty's impact on growth", table, folder / "counterexamples.csv", digits=4)
+    for name, effect in _PAPERS_EFFECTS.items():
+        result = f"{name}: uncertainty's impact on growth, ordered first"
+        yield within(result, effect, table.loc[name, "ordered first"], 0.0001)
 
 
 def figure_one(solutions: dict[str, Solution], periods: int, seed: int) -> pd.DataFrame:
@@ -85,9 +92,34 @@ def figure_one(solutions: dict[str, Solution], periods: int, seed: int) -> pd.Da
     return pd.concat(panels, names=["panel"])
 
 
-def _report_figure(solutions: dict[str, Solution], periods: int, seed: int, folder: Path) -> None:
+def _figures_findings(table: pd.DataFrame) -> Iterator[Finding]:
+    """The paper does not give its shocks' common size, so sizes agree within a quarter."""
+    a, b, c = (table.loc[name] for name in ECONOMIES)
+    yield within("(b) true impact on output, basis points", -10, b.loc[0, "truth"], 2.5)
+    yield within("(c) impact when ordered first, basis points", -60, c.loc[0, "ordered first"], 15)
+    first, truth, last = b.loc[0, ["ordered first", "truth", "ordered last"]]
+    ours = f"{first:.1f} and {last:.1f}, about {truth:.1f}"
+    yield Finding(
+        "(b) the two orderings",
+        "too large and too small",
+        ours,
+        "in that order",
+        bool(first < truth < last),
+    )
+    truth = c.loc[0, "truth"]
+    yield Finding("(c) true impact", "a small rise", f"{truth:.1f}", "above zero", bool(truth > 0))
+    for name, panel in (("(a)", a), ("(c)", c)):
+        first, last = panel.loc[8, ["ordered first", "ordered last"]]
+        result, ours = f"{name} both orderings after 8 quarters", f"{first:.1f} and {last:.1f}"
+        yield Finding(result, "output falls", ours, "both below zero", bool(max(first, last) < 0))
+
+
+def _report_figure(
+    solutions: dict[str, Solution], periods: int, seed: int, folder: Path
+) -> Iterator[Finding]:
     table = figure_one(solutions, periods, seed)
     table.to_csv(folder / "figure1.csv")
+    yield from _figures_findings(table)
     print(f"\nOutput on impact, in basis points\n{table.xs(0, level=1).round(1).to_string()}")
     lines = xr.Dataset.from_dataframe(table).rename(panel="variable").transpose("horizon", ...)
     bands = {str(label): line.to_dataset(name="estimate") for label, line in lines.items()}
@@ -104,13 +136,18 @@ def _report_figure(solutions: dict[str, Solution], periods: int, seed: int, fold
 
 def run(folder: Path, parts: Collection[Part], periods: int, schedule: Schedule) -> None:
     require_count("periods", periods, 100)
-    output.prepare(folder)
-    if Part.COUNTEREXAMPLES in parts:
-        _report_counterexamples(folder)
-    if {Part.FIGURE, Part.OTHER_MODELS} & set(parts):
-        solutions = {name: DisasterRBC(shocks).solve() for name, shocks in ECONOMIES.items()}
-    if Part.FIGURE in parts:
-        _report_figure(solutions, periods, schedule.seed, folder)
-    if Part.OTHER_MODELS in parts:
-        laboratory.run(solutions, schedule, folder)
-    print(f"\nWrote the figures and tables to {folder}")
+    replication = Replication(folder, periods=periods, schedule=schedule)
+
+    @cache
+    def solutions() -> dict[str, Solution]:
+        return {name: DisasterRBC(shocks).solve() for name, shocks in ECONOMIES.items()}
+
+    work = {
+        Part.COUNTEREXAMPLES: lambda: _report_counterexamples(folder),
+        Part.FIGURE: lambda: _report_figure(solutions(), periods, schedule.seed, folder),
+        Part.OTHER_MODELS: lambda: laboratory.run(solutions(), schedule, folder),
+    }
+    for part in Part:
+        if part in parts:
+            replication.part(part, work[part])
+    replication.finish()

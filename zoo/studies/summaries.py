@@ -1,33 +1,22 @@
 """What a study's figures need from a fit, kept on disk so that a finished fit is not run again."""
 
-import hashlib
 import re
-from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from zoo.analysis.results import credible_band
 from zoo.data.panel import Panel
+from zoo.files import replacing
 from zoo.fitted import Fit
-from zoo.fitting import fit
 from zoo.inference.schedule import Schedule
 from zoo.models.base import Model
+from zoo.studies.resuming import Lengths, checkpoint_of, fingerprint, lengths_label, resumed_fit
 
 LEVEL = 0.7
 HORIZON = 48
-
-
-@dataclass(frozen=True)
-class UntilConverged:
-    """It stands in for a schedule, where each fit is to choose its own length."""
-
-    seed: int
-    chains: int = 2
 
 
 def summarise(result: Fit) -> xr.Dataset:
@@ -56,37 +45,36 @@ def summarise(result: Fit) -> xr.Dataset:
     return summary
 
 
-def _fingerprint(model: Model, panel: Panel, schedule: Schedule | UntilConverged) -> str:
-    frame = model.select(panel)
-    with jax.enable_x64(True):
-        target = model.target(frame)
-    # To six digits, since the default priors' last ones depend on the number of BLAS threads.
-    numbers = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(target)])
-    families = {site: type(target.prior(site)).__name__ for site in target.priors}
-    settings = (version("uncertainty-zoo"), target.spec, families, schedule.chains, schedule.seed)
-    text = repr((*settings, panel.units, f"{np.abs(numbers).sum():.6g}")) + frame.to_csv()
-    return hashlib.sha256(text.encode()).hexdigest()[:10]
-
-
-def fit_or_reuse(
-    name: str, model: Model, panel: Panel, schedule: Schedule | UntilConverged, folder: Path
-) -> xr.Dataset:
-    """Reuse a finished run of this very model, data and seed, if it was at least as long."""
-    stem = f"{name}-{_fingerprint(model, panel, schedule)}"
-    path = folder / f"{stem}-until-converged.nc"
+def _finished(stem: str, schedule: Lengths, folder: Path) -> Path:
+    """Return the path of the longest summary that is long enough, or else of one yet to be made."""
+    path = folder / f"{stem}-{lengths_label(schedule)}.nc"
     if isinstance(schedule, Schedule):
         wanted: tuple[int, ...] = (schedule.warmup, schedule.draws, schedule.thin)
-        path = folder / f"{stem}-{'-'.join(map(str, wanted))}.nc"
         for finished in sorted(folder.glob(f"{stem}-*.nc")):
             lengths = re.fullmatch(r".*-(\d+)-(\d+)-(\d+)", finished.stem)
             if lengths and np.all(np.array(lengths.groups(), int) >= wanted):
                 path, wanted = finished, tuple(map(int, lengths.groups()))
+    return path
+
+
+def fit_or_reuse(
+    name: str, model: Model, panel: Panel, schedule: Lengths, folder: Path, keep_fit: bool = False
+) -> xr.Dataset:
+    """Reuse a finished run of this very model, data and seed, if it was at least as long."""
+    path = _finished(f"{name}-{fingerprint(model, panel, schedule)}", schedule, folder)
     print(f"\n{name}" + (f", reused from {path}" if path.exists() else ""), flush=True)
-    if not path.exists():
-        unfinished = path.with_suffix(".part")
-        summarise(fit(model, panel, **asdict(schedule))).to_netcdf(unfinished, engine="scipy")
-        unfinished.replace(path)
-    summary = xr.load_dataset(path, engine="scipy")
+    if path.exists():
+        summary = xr.load_dataset(path, engine="scipy")
+    else:
+        checkpoint = checkpoint_of(model, panel, schedule, folder)
+        result = resumed_fit(model, panel, schedule, folder)
+        summary = summarise(result)
+        # A fit that ran out of time keeps its checkpoint, and the next run takes it further.
+        if result.stopped is None:
+            with replacing(path) as draft:
+                summary.to_netcdf(draft, engine="scipy")
+            if not keep_fit:
+                checkpoint.unlink(missing_ok=True)
     print(summary.attrs["diagnosis"], summary.attrs["identification"], sep="\n", flush=True)
     return summary
 

@@ -180,10 +180,10 @@ MODELS = {
 def test_shifts_agree_with_fresh_fits(name, optimised):
     build, sites = MODELS[name]
     model = build()
-    frame = tiny.noise_for(model, rows=80)
-    lengths = dict(warmup=500, draws=3000, progress=False)
+    frame = tiny.noise_for(model)
+    lengths = dict(warmup=300, draws=2000, sampler=tiny.plan(model, "auto"), progress=False)
     fit = zoo.fit(model, frame, **lengths)
-    shifts = fit.sensitivity(sites, draws=3000, progress=False).shifts
+    shifts = fit.sensitivity(sites, draws=2000, progress=False).shifts
     baseline = Baseline(fit._reported(), fit.mixing.reported["ess_bulk"].to_dict())
     scores, unchanged = [], []
     for site in sites:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from zoo.analysis.dynamics import Dynamics
 from zoo.analysis.forecasts import Conditions
-from zoo.data.frequencies import CALENDAR, FREQUENCIES
+from zoo.data.dates import date_labels, following
+from zoo.data.frequencies import FREQUENCIES
 from zoo.data.panel import Panel
 from zoo.data.transforms import Units, undo
 from zoo.errors import InputError, require_known
@@ -28,14 +29,11 @@ class ForecastFrame:
     in_levels: bool
 
     def dates(self, horizons: np.ndarray) -> pd.DatetimeIndex | None:
-        origin, period = self.panel.frame.index[self.rows - 1], self.panel.period
-        months = CALENDAR[period].months if period in CALENDAR else None
-        if isinstance(origin, pd.Period):
-            return pd.PeriodIndex([origin + int(step) for step in horizons]).to_timestamp()
-        if not months:
+        """The data's own dates as far as it goes, and then those of its calendar."""
+        index = self.panel.frame.index
+        if (future := following(index, self.horizon)) is None:
             return None
-        dates = pd.DatetimeIndex([origin + pd.DateOffset(months=months * int(h)) for h in horizons])
-        return dates + pd.offsets.MonthEnd(0) if origin.is_month_end else dates
+        return date_labels(index).append(future)[self.rows - 1 + horizons]
 
     def with_dates(self, array: xr.DataArray) -> xr.DataArray:
         dates = self.dates(array["horizon"].to_numpy())
@@ -78,7 +76,7 @@ class ForecastFrame:
             labels = pd.PeriodIndex([pd.Period(label, frequency) for label in index])
         except ValueError as error:
             raise InputError(f"The labels {list(index[:3])} are not dates or horizons.") from error
-        return pd.Index(dates.to_period(frequency).get_indexer(labels) + 1)
+        return pd.Index(dates.tz_localize(None).to_period(frequency).get_indexer(labels) + 1)
 
     def _units(self, name: str) -> Units:
         return self.panel.units_of(name) if self.in_levels else Units()

@@ -56,7 +56,9 @@ def get(
 
 @commands.command("show")
 def show(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx, xls or zip file.")],
+    file: Annotated[
+        Path, typer.Argument(help="A text, Excel, Stata, MATLAB, Parquet or zip file.")
+    ],
     read: Reading = None,
 ) -> None:
     """Print how a file is read: each series' span, gaps, last value and any FRED code."""

@@ -8,11 +8,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from zoo.data import codes
 from zoo.data.checks import check_dates, numbers
 from zoo.data.dates import as_periods, window
+from zoo.data.indexes import as_pandas, with_dates
 from zoo.data.panel import Panel
 from zoo.data.reading.table import read_table
-from zoo.data.transforms import Units, code_of, to_frequency, transform
+from zoo.data.transforms import Units, at_own_frequency, code_of, to_frequency, transform
 from zoo.errors import InputError, as_names, require_flag, require_known
 
 Table: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
@@ -35,17 +37,25 @@ _OTHER_NAME = dict(_RENAMED) | {new: old for old, new in _RENAMED}
 
 def _frames(tables: Table | Sequence[Table]) -> Iterator[pd.DataFrame]:
     for table in tables if isinstance(tables, list | tuple) else [tables]:
-        table = read_table(table) if isinstance(table, str | os.PathLike) else table
+        table = read_table(table) if isinstance(table, str | os.PathLike) else as_pandas(table)
         if not isinstance(table, pd.DataFrame | pd.Series):
             raise InputError(f"A table must be a DataFrame or a path, not {type(table).__name__}.")
-        frame = pd.DataFrame(table).set_axis(as_periods(table.index)).sort_index()
+        frame = with_dates(pd.DataFrame(table))
+        frame = frame.set_axis(as_periods(frame.index)).sort_index()
         check_dates(frame.index)
         frame.attrs = table.attrs
         yield frame
 
 
-def _pick(name: str, frames: list[pd.DataFrame]) -> tuple[pd.Series, int]:
-    """A column, and the code that its file gives it."""
+def _filled_columns(frames: list[pd.DataFrame]) -> tuple[str, ...]:
+    columns = [(name, column) for frame in frames for name, column in frame.items()]
+    if empty := [name for name, column in columns if column.isna().all()]:
+        warnings.warn(f"The empty columns {empty} were left out.", stacklevel=3)
+    return tuple(name for name, _ in columns if name not in empty)
+
+
+def _pick(name: str, frames: list[pd.DataFrame]) -> tuple[pd.Series, int | None]:
+    """A column, and any code that its file gives it."""
     available, stored = [column for frame in frames for column in frame.columns], name
     if name not in available and _OTHER_NAME.get(name) in available:
         stored = _OTHER_NAME[name]
@@ -54,7 +64,38 @@ def _pick(name: str, frames: list[pd.DataFrame]) -> tuple[pd.Series, int]:
     if available.count(stored) > 1:
         raise InputError(f"{stored!r} is in the tables more than once. Rename or drop the extras.")
     (frame,) = [frame for frame in frames if stored in frame.columns]
-    return numbers(frame[stored]).rename(name), frame.attrs.get("transforms", {}).get(stored, 1)
+    if frame[stored].isna().all():
+        raise InputError(f"Column {stored!r} is empty. Leave it out.")
+    return numbers(frame[stored]).rename(name), codes.carried(frame).get(stored)
+
+
+def _units(picked: dict[str, tuple[pd.Series, int | None]], transforms: object) -> dict[str, Units]:
+    chosen: dict[str, object] = {name: code for name, (_, code) in picked.items()}
+    chosen |= _by_series("transforms", transforms, list(picked))
+    uncoded = [name for name, code in chosen.items() if code is None]
+    if lost := [name for name in uncoded if codes.once_had_a_code(picked[name][0])]:
+        warnings.warn(
+            f"{len(lost)} series, such as {lost[:3]}, have lost the transformation codes of their "
+            "FRED file, and are used in levels. pandas drops the codes in a join, and does not "
+            "rename them. Give make_panel the tables as a list, or give transforms=.",
+            stacklevel=3,
+        )
+    return {name: Units(1 if code is None else code_of(code)) for name, code in chosen.items()}
+
+
+def _levels(columns: list[pd.Series], frequency: str | None, aggregate: object) -> pd.DataFrame:
+    """Bring the series to `frequency`, or else to the lowest of their own."""
+    columns = [
+        column if column.index.freqstr[0] == frequency else at_own_frequency(column)
+        for column in columns
+    ]
+    own = [column.index.freqstr for column in columns]
+    frequency = frequency or max(own, key=lambda code: _FREQUENCIES.index(code[0]))
+    ways = _by_series("aggregate", aggregate, [column.name for column in columns])
+    columns = [to_frequency(c, frequency, str(ways.get(c.name, "mean"))) for c in columns]
+    levels = pd.concat(columns, axis=1, sort=True).rename_axis("date")
+    levels.attrs = {}
+    return levels
 
 
 def _by_series(argument: str, choice: object, names: Sequence[str]) -> dict[str, object]:
@@ -62,6 +103,24 @@ def _by_series(argument: str, choice: object, names: Sequence[str]) -> dict[str,
         return {} if choice is None else dict.fromkeys(names, choice)
     require_known(f"series in {argument}", choice, names)
     return dict(choice)
+
+
+def _span(level: pd.Series) -> str:
+    if level.isna().all():
+        return "no whole period"
+    return f"{level.first_valid_index()} to {level.last_valid_index()}"
+
+
+def _warn_of_early_end(levels: pd.DataFrame, frame: pd.DataFrame, end: pd.Period) -> None:
+    last = levels.last_valid_index()
+    if end < last:
+        lacking = frame.loc[end:last].iloc[1].isna()
+        warnings.warn(
+            f"The sample ends at {end}, though the data runs to {last}, because "
+            f"{list(frame.columns[lacking])} have no value at {lacking.name}. Leave them out, or "
+            "give end=. Most models can draw the gaps before a later end, with missing=True.",
+            stacklevel=4,
+        )
 
 
 def _transformed(
@@ -75,8 +134,10 @@ def _transformed(
     frame = pd.DataFrame(columns)
     complete = frame.dropna().index
     if not len(complete):
-        spans = {n: f"{c.first_valid_index()} to {c.last_valid_index()}" for n, c in levels.items()}
+        spans = {name: _span(column) for name, column in levels.items()}
         raise InputError(f"No date of the sample has all the series. Leave some out: {spans}.")
+    if end is None:
+        _warn_of_early_end(levels, frame, complete[-1])
     return frame.loc[complete[0] if start is None else None : complete[-1] if end is None else None]
 
 
@@ -98,11 +159,11 @@ def make_panel(
     """Bring series to one frequency, transform them, cut them to a sample, and standardise them.
 
     Args:
-        tables: A file or a dated DataFrame, or a list of them.
+        tables: A file, a dated DataFrame of pandas or polars, or a list of them.
         series: Columns to take besides those in the next three arguments; with none named, all.
         blocks: Each factor's name and its columns.
         unclassified: Columns whose block is to be estimated.
-        exogenous: Columns that a model leaves out unless it names them.
+        exogenous: Columns that a model leaves out unless it names them. They are no regressors.
         transforms: A name such as "log-diff", or FRED's code, for all or by series. The default is
             a FRED file's own code, and otherwise the level.
         frequency: "M", "Q" or "Y"; by default, the lowest among the series.
@@ -121,22 +182,20 @@ def make_panel(
     others = {"series": () if series is None else series, "unclassified": unclassified}
     lists = [as_names(*item) for item in (others | {"exogenous": exogenous}).items()]
     if series is None and not (members or unclassified):
-        lists[0] = tuple(column for frame in frames for column in frame.columns)
+        lists[0] = _filled_columns(frames)
     ordered = [lists[0], *members[:1], lists[1], *members[1:], lists[2]]
     if not (names := list(dict.fromkeys(name for group in ordered for name in group))):
         raise InputError("There are no series. Give a table, and name at least one column.")
 
     picked = {name: _pick(name, frames) for name in names}
-    own = [level.index.freqstr for level, _ in picked.values()]
-    frequency = frequency or max(own, key=lambda code: _FREQUENCIES.index(code[0]))
-    ways = _by_series("aggregate", aggregate, names)
-    columns = [to_frequency(picked[n][0], frequency, str(ways.get(n, "mean"))) for n in names]
-    levels = pd.concat(columns, axis=1, sort=True).rename_axis("date")
-    levels.attrs = {}
-    codes = {n: code for n, (_, code) in picked.items()} | _by_series(
-        "transforms", transforms, names
-    )
-    units = {name: Units(code_of(code)) for name, code in codes.items()}
+    if lists[2]:
+        warnings.warn(
+            f"The exogenous columns {list(lists[2])} are not regressors. A model leaves them out "
+            "unless it names them, as MarkovSwitchingSVAR does in transition=.",
+            stacklevel=2,
+        )
+    levels = _levels([level for level, _ in picked.values()], frequency, aggregate)
+    units = _units(picked, transforms)
     frame = _transformed(levels, units, start, end)
     for name, column in frame.items():
         if standardise and column.std() > 0:

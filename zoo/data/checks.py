@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from zoo.data.frequencies import LONGEST_CLOSURE
+from zoo.data.indexes import dates_of, is_dated
 from zoo.errors import InputError, require_known
 
 _MOST_GAPS = 2000  # their joint draw is cubic in their number
@@ -102,27 +104,48 @@ def check_complete(frame: pd.DataFrame) -> None:
 
 
 def check_dates(index: pd.Index) -> None:
+    """Refuse dates that repeat, run backwards or skip, in whatever form they are written."""
+    index = dates_of(index)
     if index.has_duplicates:
-        raise InputError(f"The row {index[index.duplicated()][0]} is repeated. Keep one of each.")
-    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        raise InputError(
+            f"The row {index[index.duplicated()][0]} is repeated. Keep one of each. If several "
+            "series are stacked, give each its own column, as frame.pivot does."
+        )
+    if not is_dated(index) or len(index) < 2:
         return
     if not index.is_monotonic_increasing:
-        raise InputError("The dates must run oldest first, none empty. Use frame.sort_index().")
-    if isinstance(index, pd.PeriodIndex):
-        steps = np.diff([period.ordinal for period in index])
-    else:
-        steps = np.diff(index.year * 12 + index.month)
-    # Daily and weekly data (a step of zero months) skip holidays, and are taken as they are.
-    if len(steps) and steps.min() > 0 and (steps > steps.min()).any() and not _is_daily(index):
-        gap = int(np.argmax(steps > steps.min()))
         raise InputError(
-            f"The dates jump from {index[gap]} to {index[gap + 1]}, so lags would be wrong. "
+            "The dates must run oldest first, none empty. Use frame[::-1] if the newest is first, "
+            "or zoo.make_panel, which sorts them."
+        )
+    repeats, skips = _uneven_steps(index)
+    for row in np.flatnonzero(repeats):
+        raise InputError(
+            f"A period is repeated: it holds both {index[row]} and {index[row + 1]}. Keep one row "
+            "for each period."
+        )
+    for row in np.flatnonzero(skips):
+        raise InputError(
+            f"The dates jump from {index[row]} to {index[row + 1]}, so lags would be wrong. "
             "Add the rows between them, or use one side of the gap."
         )
 
 
-def _is_daily(index: pd.Index) -> bool:
-    return isinstance(index, pd.PeriodIndex) and index.freqstr == "D"
+def _uneven_steps(index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the steps that stay within a period, and those that pass over one."""
+    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] in "WMQY":
+        steps = np.diff(index.asi8)
+        return steps == 0, steps > steps.min()
+    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    days = np.diff(stamps.to_numpy()) / np.timedelta64(1, "D")
+    usual = np.quantile(days, 0.5, method="lower")
+    if usual < 6:  # markets close at night, for weekends and for holidays
+        return np.zeros(len(days), bool), days > LONGEST_CLOSURE
+    if usual < 28 or (usual == 28 and days.max() == 28):  # a holiday may move a weekly date
+        return days < usual / 2, days > 1.5 * usual
+    months = np.diff(stamps.year * 12 + stamps.month)
+    usual_months = np.quantile(months, 0.25, method="lower")
+    return months < max(usual_months, 1), months > max(usual_months, 1)
 
 
 def _check_distinct(frame: pd.DataFrame) -> None:

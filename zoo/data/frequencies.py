@@ -20,3 +20,4 @@ FREQUENCIES = {
 }
 CALENDAR = {name: own for name, own in FREQUENCIES.items() if name != "periods"}
 MONTHS_IN = {own.code: own.months for own in CALENDAR.values()}
+LONGEST_CLOSURE = 20  # days that daily data may skip

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.frequencies import CALENDAR
+from zoo.data.indexes import as_pandas, with_dates
 from zoo.data.transforms import Units, undo
 from zoo.errors import InputError, require_known
 
@@ -70,10 +71,11 @@ class Panel:
 
 
 def as_panel(data: Panel | pd.DataFrame) -> Panel:
+    """Return a Panel as it is, and a DataFrame as a Panel under its dates."""
     if isinstance(data, Panel):
         return data
-    if isinstance(data, pd.DataFrame):
-        return Panel(frame=data)
+    if isinstance(frame := as_pandas(data), pd.DataFrame):
+        return Panel(frame=with_dates(frame))
     raise InputError(
         f"The data must be a pandas DataFrame or a zoo.Panel, not {type(data).__name__}. "
         "Give one named column a series and one row a date."

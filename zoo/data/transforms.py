@@ -68,6 +68,23 @@ def transform(level: pd.Series, code: int) -> pd.Series:
     return values
 
 
+def at_own_frequency(level: pd.Series) -> pd.Series:
+    """A table may give a quarterly series in every third month, or a monthly one on one day."""
+    known, own = level.dropna(), level.index.freqstr
+    if len(known) < 3:
+        return level
+    for frequency, months in MONTHS_IN.items():
+        if months <= MONTHS_IN.get(own[0], 0):
+            continue
+        periods = known.index.asfreq(frequency)
+        steps = np.diff(periods.asi8)
+        is_in_step = own[0] not in MONTHS_IN or len(set(known.index.month % months)) == 1
+        if steps.min() == np.median(steps) == 1 and is_in_step:
+            dates = pd.period_range(periods[0], periods[-1])
+            return known.set_axis(periods).reindex(dates)
+    return level
+
+
 def to_frequency(level: pd.Series, frequency: str, aggregate: str = "mean") -> pd.Series:
     """Over whole periods only. Daily and weekly data may have holidays within one."""
     require_known("way to aggregate", [aggregate], ["mean", "last", "sum"])

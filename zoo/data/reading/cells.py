@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
 import charset_normalizer
 from python_calamine import (
@@ -20,13 +19,19 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from zoo.data.reading.periods import looks_dated
+from zoo.data.reading.formats import stored_sheet
+from zoo.data.reading.numbers import is_missing, is_number
+from zoo.data.reading.sheet import Row, Sheet, Stored, require_few
+from zoo.data.reading.spellings import looks_dated
 from zoo.errors import InputError, require_known
 
 MOST_BYTES = 100 * 2**20  # of a file, and of what it unpacks to
-MOST_CELLS = 20_000_000
 
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"}
+_TABLE_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".dat"),
+    *(".xlsx", ".xlsm", ".xls", ".ods"),
+    *(".dta", ".mat", ".parquet"),
+}
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,37 +44,11 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
-class Stored(str):
-    """A number that a workbook holds as one, so that its point is a decimal point."""
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-
-class Sheet(NamedTuple):
-    rows: list[Row]
-    separator: str | None = None  # none in a workbook
-    guessed_encoding: str | None = None
-
-
 def _require_small(subject: str, size: int) -> None:
     if size > MOST_BYTES:
         raise InputError(
             f"{subject} {size / 2**20:,.0f} MB, and the limit is {MOST_BYTES // 2**20} MB. Save "
             "only the series and dates that you need."
-        )
-
-
-def _require_few(cells: int) -> None:
-    if cells > MOST_CELLS:
-        raise InputError(
-            f"The table spans {cells:,} cells, and the limit is {MOST_CELLS:,}. Delete any stray "
-            "cells far from it, and the series that you do not need."
         )
 
 
@@ -119,14 +98,21 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         ) from error
 
 
+def _holds_data(cells: list[str]) -> bool:
+    """A row of a wide table has no date, but ends in numbers."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    ends_in_numbers = len(filled) > 1 and all(map(is_number, filled[-2:]))
+    return len(cells) > 1 and (ends_in_numbers or any(map(looks_dated, cells)))
+
+
 def _separator(text: str) -> str:
-    """The first that cuts a date out of about as many lines as any does."""
+    """The first that cuts data out of about as many lines as any does."""
 
-    def dated_rows(separator: str) -> int:
+    def data_rows(separator: str) -> int:
         rows = islice(_split(text[: 2**17 - 1], separator), 300)
-        return sum(len(cells) > 1 and any(map(looks_dated, cells)) for _, cells in rows)
+        return sum(_holds_data(row.cells) for row in rows)
 
-    counts = {separator: dated_rows(separator) for separator in _SEPARATORS}
+    counts = {separator: data_rows(separator) for separator in _SEPARATORS}
     return next(s for s, count in counts.items() if count > max(counts.values()) / 2 or s == " ")
 
 
@@ -135,11 +121,11 @@ def _text_sheet(content: bytes, encoding: str | None) -> Sheet:
     if re.match(r"\s*<(!doctype|html|\?xml|head|body|table)", text.lstrip("\ufeff"), re.I):
         raise InputError("This is a web page, not a table. Download the file that it links to.")
     if "\0" in text.rstrip("\0"):
-        raise InputError("This is not text, a workbook or a zip file. Save it as CSV or xlsx.")
+        raise InputError("This kind of file cannot be read. Save it as CSV or xlsx.")
     text = text.lstrip("\ufeff").rstrip("\0")
     declared = re.match(r'"?sep=(.)', text, re.I)
     separator = declared[1] if declared else _separator(text)
-    _require_few(text.count(separator) * (separator != " ") + text.count("\n"))
+    require_few(text.count(separator) * (separator != " ") + text.count("\n"))
     return Sheet(list(_split(text, separator)), separator, guessed)
 
 
@@ -163,7 +149,8 @@ def _workbook_sheets(content: bytes, sheet: str | int | None) -> Iterator[Sheet]
         names = [sheet]
     for name in names:
         values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        yield Sheet([Row(line, list(map(_as_text, row))) for line, row in enumerate(values, 1)])
+        rows = [Row(line, list(map(_as_text, row))) for line, row in enumerate(values, 1)]
+        yield Sheet(rows, name=name, others=tuple(other for other in names if other != name))
 
 
 def _check_extent(archive: zipfile.ZipFile) -> None:
@@ -174,7 +161,7 @@ def _check_extent(archive: zipfile.ZipFile) -> None:
         ):
             letters = max((column for column, _ in found), key=lambda column: (len(column), column))
             width = sum(26**i * (letter - 64) for i, letter in enumerate(reversed(letters)))
-            _require_few(width * max(int(row) for _, row in found))
+            require_few(width * max(int(row) for _, row in found))
 
 
 def _member(archive: zipfile.ZipFile, member: str | None) -> bytes:
@@ -204,7 +191,7 @@ def _sheets(
         _require_small("The workbook unpacks to", sum(i.file_size for i in archive.infolist()))
         _check_extent(archive)
     elif not content.startswith(b"\xd0\xcf\x11\xe0"):
-        yield _text_sheet(content, encoding)
+        yield stored_sheet(content) or _text_sheet(content, encoding)
         return
     yield from _workbook_sheets(content, sheet)
 

@@ -2,33 +2,22 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from zoo.data.reading.cells import Stored
+from zoo.data.reading.sheet import Stored
 from zoo.errors import InputError
 
 _MISSING = {
-    *(
-        "",
-        ".",
-        "..",
-        "...",
-        ":",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-        "?",
-        "missing",
-        "null",
-        "none",
-        "nil",
-    ),
-    *("na", "n/a", "n.a.", "n.a", "nan", "<na>", "nd", "\\n", "#n/a", "#na", "#nv", "#n/d"),
-    *("#div/0!", "#value!", "#num!", "#ref!"),
+    *("", ".", "..", "...", "\u2026", ":", "-", "--", "---", "\u2013", "\u2014", "?"),
+    *("missing", "null", "none", "nil", "na", "(na)", "n/a", "n.a.", "n.a", "nan", "<na>", "nd"),
+    *("\\n", "#n/a", "#n/a n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#num!", "#ref!"),
 }
+# Such as provisional, estimated or revised. "bn" is a scale, and a bare "1.5r" may be a slip.
+_FLAG = re.compile(r"(?<=[\d:])( (?!bn)[bcdefnprsuz]{1,3}| [EPR]| ?\([a-zA-Z]\)| ?\*{1,2})$")
 _DRESSING = str.maketrans(
     {"\u2212": "-", "\u2013": "-"}
     | dict.fromkeys("\xa0\u202f\u2009\u2019'", " ")
@@ -44,8 +33,19 @@ _GRAMMARS = {
 }
 
 
+class Cells(NamedTuple):
+    """A column's text, and where in the file each cell is."""
+
+    texts: list[str]
+    places: list[str]
+
+    def take(self, rows: Sequence[int]) -> "Cells":
+        return Cells([self.texts[row] for row in rows], [self.places[row] for row in rows])
+
+
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    """Tell whether a cell is empty, or holds a mark for no value."""
+    return cell.lower() in _MISSING or (cell[0] == ":" and _FLAG.sub("", cell) == ":")
 
 
 def _values(cell: str) -> dict[str, float]:
@@ -56,7 +56,7 @@ def _values(cell: str) -> dict[str, float]:
         return {".": float(cell)}
     if is_missing(cell):
         return dict.fromkeys(_GRAMMARS, np.nan)
-    text = unicodedata.normalize("NFKC", cell).translate(_DRESSING).strip()
+    text = unicodedata.normalize("NFKC", _FLAG.sub("", cell)).translate(_DRESSING).strip()
     text = (
         re.sub(r"^\((.*)\)$|^(.*\d)-$|^- +(.*)", r"-\1\2\3", text)
         if text[-1:] in ")-" or " " in text
@@ -70,45 +70,79 @@ def _values(cell: str) -> dict[str, float]:
 
 
 def is_number(cell: str) -> bool:
-    return not is_missing(cell) and bool(_values(cell))
+    """Tell whether a cell is a number under either decimal mark."""
+    return bool(_PLAIN.fullmatch(cell)) or (not is_missing(cell) and bool(_values(cell)))
 
 
 def _possible_marks(
-    name: str,
-    cells: Sequence[str],
-    values: list[dict[str, float]],
-    lines: Sequence[int],
-    marks: set[str],
+    name: str, cells: Cells, values: list[dict[str, float]], marks: set[str]
 ) -> set[str]:
-    for cell, own, line in zip(cells, values, lines, strict=True):
+    for cell, place, own in zip(*cells, values, strict=True):
         if not marks & own.keys():
             rule = f" with the decimal mark {min(marks)!r}" if own else ""
             raise InputError(
-                f"Column {name!r} holds {cell!r:.60} on line {line}, which is not a number{rule}. "
+                f"Column {name!r} holds {cell!r:.60} on {place}, which is not a number{rule}. "
                 "Correct or clear it, or list the columns that you want in columns=."
             )
         marks = marks & own.keys()
     return marks
 
 
+def _check_one_scale(name: str, cells: Cells, numbers: list[float]) -> None:
+    """A spreadsheet stores 3.5% as 0.035, but leaves it as text if it was typed another way."""
+    if not any("%" in cell for cell in cells.texts):
+        return
+    sizes = np.abs(numbers)
+    has_sign = np.array(["%" in cell for cell in cells.texts])
+    signed, bare = (np.flatnonzero(rows & (sizes > 0)) for rows in (has_sign, ~has_sign))
+    if not (len(signed) and len(bare)):
+        return
+    one, other = (f"{cells.texts[r]!r} on {cells.places[r]}" for r in (signed[0], bare[0]))
+    mixture = f"Column {name!r} holds {one} but {other}"
+    is_hundredfold = 10 < np.median(sizes[signed]) / np.median(sizes[bare]) < 1000
+    if is_hundredfold or any(isinstance(cells.texts[row], Stored) for row in bare):
+        raise InputError(
+            f"{mixture}, so it may mix percents with fractions. Write all its values with a "
+            "percent sign, or all without."
+        )
+    warnings.warn(f"{mixture}. Both were read as percents.", stacklevel=2)
+
+
+def _warn_of_flags(columns: dict[str, Cells]) -> None:
+    for name, cells in columns.items():
+        for cell, place in zip(*cells, strict=True):
+            if not cell[-1:].isdigit() and _FLAG.search(cell):
+                warnings.warn(
+                    f"Flags beside the values were ignored, as in {cell!r} on {place} of {name!r}.",
+                    stacklevel=2,
+                )
+                return
+
+
 def to_numbers(
-    columns: dict[str, list[str]], lines: Sequence[int], decimal: str | None, separator: str | None
+    columns: dict[str, Cells], decimal: str | None, separator: str | None
 ) -> dict[str, list[float]]:
-    values = {name: list(map(_values, cells)) for name, cells in columns.items()}
+    """Return each column's values, or refuse a cell that is no number or could be two."""
+    values = {name: list(map(_values, cells.texts)) for name, cells in columns.items()}
     allowed = {decimal} if decimal else set(_GRAMMARS)
-    marks = {n: _possible_marks(n, columns[n], own, lines, allowed) for n, own in values.items()}
+    marks = {
+        name: _possible_marks(name, columns[name], own, allowed) for name, own in values.items()
+    }
     shown = {min(own) for own in marks.values() if len(own) == 1}
-    has_commas = any("," in cell for cells in columns.values() for cell in cells)
+    has_commas = any("," in cell for cells in columns.values() for cell in cells.texts)
     # Beside commas that part the cells, and with none inside them, a point is a decimal point.
     shown = shown or ({"."} if separator == "," and not has_commas else set())
     numbers = {}
     for name, own in values.items():
         usable = marks[name] & shown or marks[name]
-        for cell, value, line in zip(columns[name], own, lines, strict=True):
+        for cell, place, value in zip(*columns[name], own, strict=True):
             if len(usable) > 1 and abs(value["."] - value[","]) > 0:
                 raise InputError(
-                    f"{cell!r} in column {name!r} on line {line} is ambiguous: it could be "
+                    f"{cell!r} in column {name!r} on {place} is ambiguous: it could be "
                     f"{value['.']:g} or {value[',']:g}. Give decimal='.' or decimal=','."
                 )
-        numbers[name] = [value[min(usable)] for value in own]
+        mark = min(usable)
+        numbers[name] = [value[mark] for value in own]
+        _check_one_scale(name, columns[name], numbers[name])
+    _warn_of_flags(columns)
     return numbers

@@ -34,7 +34,11 @@ _TIME = re.compile(r"(?<=\d)[t ,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc
 _FILLERS = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\b(de|mon|tue|wed|thu|fri|sat|sun|\w+day)\b|[年月日]"
 )
+# Such as the marks in "2024Q3 (p)", "2024*" and "2024 [YR2024]".
+_FOOTNOTE = re.compile(r" ?(\*+|[(\[]([a-z]{1,2}|yr\d{4}\w*)[)\]])$|(?<=\d) [pre]$")
+_WEEKS_START = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-\d\d-\d\d$)")  # as pandas writes a week
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+_MATLAB_DAYS = range(657_438, 767_011)  # 1800 to 2099; MATLAB counts 366 more than Python
 
 
 def _is_year(digits: str) -> bool:
@@ -53,6 +57,9 @@ def _one_number(digits: str) -> dict[str, Reading]:
     found: dict[str, Reading] = {}
     if len(digits) == 5:
         day = _SPREADSHEET_EPOCH + timedelta(int(digits))
+        found["serial"] = day.year, day.month, day.day
+    if len(digits) == 6 and int(digits) in _MATLAB_DAYS:
+        day = date.fromordinal(int(digits) - 366)
         found["serial"] = day.year, day.month, day.day
     if len(digits) < 4 or not _is_year(year := digits[:4]):
         return found
@@ -114,16 +121,21 @@ def _with_a_word(word: str, place: int, parts: list[str]) -> dict[str, Reading]:
     return {"month": (int(year), int(part), 1)} if word == "m" else {}
 
 
+def _plain(label: str) -> str:
+    """Return it in lower case, without accents or the marks that keep a spreadsheet's text."""
+    text = unicodedata.normalize("NFKD", label.lower().strip("'=\""))
+    return "".join(letter for letter in text if not unicodedata.combining(letter))
+
+
 @lru_cache(maxsize=2**16)
 def readings(label: str) -> dict[str, Reading]:
     """By the name of the convention that gives each."""
     if not 3 < len(label) < 45:
         return {}
-    text = unicodedata.normalize("NFKD", label.lower().strip("'=\""))
-    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = _FOOTNOTE.sub("", _WEEKS_START.sub("", _plain(label)))
     text = _FILLERS.sub(" ", _TIME.sub("", text)).strip(" ,.")
     text = re.sub(r"^(\d{4,8})[.,]0+$", r"\1", text.replace("\u2013", "-").replace("\u2010", "-"))
-    if not re.fullmatch(r"[a-z0-9][a-z0-9 ./:,_'-]*", text):
+    if not re.fullmatch(r"[a-z0-9][a-z0-9 ./\\:,_'-]*", text):
         return {}
     tokens = re.findall(r"[a-z]+|\d+", text)
     parts, words = [t for t in tokens if t.isdigit()], [t for t in tokens if t.isalpha()]
@@ -140,3 +152,24 @@ def readings(label: str) -> dict[str, Reading]:
             date(year if year >= 100 else 2000 + year, month, day)
             valid[name] = year, month, day
     return valid
+
+
+def looks_dated(label: str) -> bool:
+    """Tell whether a label is a date under any convention."""
+    return bool(readings(label))
+
+
+def is_year(label: str) -> bool:
+    """Tell whether a label is a year and no more."""
+    return "year" in readings(label)
+
+
+def part_of_year(label: str) -> str | None:
+    """Return "M1" to "M12" or "Q1" to "Q4", for a label such as "Jan", "M01" or "Qtr 1"."""
+    text = _plain(label).rstrip(".")
+    if text in _MONTHS:
+        return f"M{_MONTHS[text]}"
+    if month := re.fullmatch(r"m(0?[1-9]|1[0-2])", text):
+        return f"M{int(month[1])}"
+    quarter = re.fullmatch(r"(?:q|qtr|quarter) ?0?([1-4])", text)
+    return f"Q{quarter[1]}" if quarter else None

@@ -1,6 +1,7 @@
 """The publishers' files that the panels are made from, and where they are looked for."""
 
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -23,8 +24,9 @@ _FORMER_FRED_FILES = "https://files.stlouisfed.org/files/htdocs/fred-md"
 class Source(NamedTuple):
     path: str  # within a data folder
     origin: str  # for a person
-    addresses: tuple[Address, ...] = ()
-    current: str | None = None  # where a download goes, if it is a later release than `path`
+    addresses: tuple[Address, ...]
+    current: str | None = None  # where a download goes, if it is not the same file as `path`
+    sheet: str | None = None  # of a downloaded workbook, if not its first with a table
 
 
 def direct(path: str, url: str) -> Source:
@@ -33,12 +35,14 @@ def direct(path: str, url: str) -> Source:
 
 def _fred_vintage(kind: str, vintage: str) -> tuple[Address, ...]:
     year, month = map(int, vintage.split("-"))
-    member = rf"(FRED-{kind}_)?{year}[-m]0?{month}(-{kind})?\.csv"
+    member = rf"(FRED-{kind}[-_])?{year}[-m]0?{month}(-{kind})?\.csv"
     folder, first = ("monthly", "2015-01") if kind == "md" else ("quarterly", "2018-05")
     archive = f"historical-vintages-of-fred-{kind}"
     return (
-        Address(_FRED_PAGE, link=rf"{archive}.*\.zip", member=member),
-        Address(f"{_FRED_FILES}/{archive}-{first}-to-2025-12.zip", member=member),
+        Address(_FRED_PAGE, link=rf"{archive}.*\.zip", member=member, kept_in=f"fred_{kind}"),
+        Address(
+            f"{_FRED_FILES}/{archive}-{first}-to-2025-12.zip", member=member, kept_in=f"fred_{kind}"
+        ),
         Address(f"{_FORMER_FRED_FILES}/{folder}/{vintage}.csv"),
     )
 
@@ -49,9 +53,11 @@ def fred_md(vintage: str) -> Source:
 
 
 def current_fred(kind: str) -> Source:
+    """The page links to the latest vintage by its date. The fixed names may be out of date."""
     folder = "monthly" if kind == "md" else "quarterly"
+    linked = Address(_FRED_PAGE, link=rf"\d{{4}}-(rev-)?\d\d-{kind}\.csv")
     urls = (f"{files}/{folder}/current.csv" for files in (_FRED_FILES, _FORMER_FRED_FILES))
-    return Source(f"fred_{kind}/current.csv", _FRED_PAGE, tuple(map(Address, urls)))
+    return Source(f"fred_{kind}/current.csv", _FRED_PAGE, (linked, *map(Address, urls)))
 
 
 def fred_series(name: str) -> Source:
@@ -71,6 +77,13 @@ def uncertainty_index(kind: str) -> Source:
     name = f"{kind}UncertaintyToCirculate"
     address = Address(page, link=r"MacroFinanceUncertainty.*\.zip", member=rf"{name}\.(xlsx|csv)")
     return Source(f"jln_lmn/2018-02/{name}.csv", page, (address,), f"jln_lmn/current/{name}.xlsx")
+
+
+def ramey(path: str, archive: str, workbook: str, sheet: str) -> Source:
+    """One of Valerie Ramey's workbooks. `path` may name an extract that serves as well."""
+    url = f"https://econweb.ucsd.edu/~vramey/research/{archive}"
+    address = Address(url, member=re.escape(workbook))
+    return Source(path, url, (address,), f"shocks/{workbook}", sheet)
 
 
 FRED_QD = Source(
@@ -109,18 +122,17 @@ def find(source: Source, data_dir: DataDir) -> Path | None:
 def download(sources: Sequence[Source], folder: Path, advised: Path) -> list[Path]:
     """Get all that can be got, and then name the rest."""
     paths, missing = [folder / (s.current or s.path) for s in sources], []
+    refusal = None if os.environ.get("ZOO_OFFLINE", "0") in ("", "0") else "ZOO_OFFLINE is set"
     with tempfile.TemporaryDirectory() as scratch:
-        downloader = Downloader(Path(scratch))
+        downloader = Downloader(Path(scratch), folders(None)[-1] / "archives", refusal)
         for source, path in zip(sources, paths, strict=True):
             try:
-                if os.environ.get("ZOO_OFFLINE", "0") not in ("", "0"):
-                    raise Unavailable("ZOO_OFFLINE is set")
-                if not source.addresses:
-                    raise Unavailable("it has no address of its own")
-                print(f"Downloading {path}", file=sys.stderr)
-                downloader.fetch(source.addresses, path)
+                if refusal is None:
+                    print(f"Downloading {path}", file=sys.stderr)
+                dates = downloader.fetch(source.addresses, path, source.sheet)
+                print(f"{path.name} runs from {dates[0]} to {dates[-1]}.", file=sys.stderr)
             except Unavailable as cause:
-                missing.append(f"  {source.path}, from {source.origin} ({cause})")
+                missing.append(f"  {source.current or source.path}, from {source.origin} ({cause})")
     if missing:
         raise InputError(
             "These data files could not be downloaded:\n" + "\n".join(missing) + "\n"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from zoo.errors import InputError
+from zoo.errors import InputError, UnsavedWarning
 from zoo.files import FilePath, require_writable
 from zoo.inference.chains import Run
 from zoo.inference.course import Course
@@ -32,6 +32,7 @@ class Checkpoint:
         require_writable(self.path)
         self._arguments = _comparable(job.model.arguments())
         self._due = time.monotonic() + _SECONDS
+        self._failure: str | None = None  # why the latest write failed
 
     def _other_problem(self, saved: files.Contents) -> str | None:
         """How the model, the data or the sampler in a file differ from the job's."""
@@ -152,6 +153,24 @@ class Checkpoint:
         began = time.monotonic()
         try:
             files.write(self.path, contents)
+            self._failure = None
         except InputError as error:
-            warnings.warn(f"The run goes on without a new checkpoint. {error}", stacklevel=2)
+            if self._failure is None:
+                warnings.warn(f"The run goes on without a new checkpoint. {error}", stacklevel=2)
+            self._failure = str(error)
         self._due = (now := time.monotonic()) + max(_SECONDS, _RESTS * (now - began))
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the latest write failed."""
+        return self._failure is not None
+
+    def warn_if_behind(self) -> None:
+        """Tell the user, at the end of a run, if the file does not hold that end."""
+        if self.is_behind:
+            warnings.warn(
+                "The end of this run is not in its checkpoint, and only the fit holds it. "
+                f"{self._failure}",
+                UnsavedWarning,
+                stacklevel=4,
+            )

@@ -38,6 +38,10 @@ class ConvergenceWarning(UserWarning):
     """The chains have not converged."""
 
 
+class UnsavedWarning(UserWarning):
+    """A run has ended, and its checkpoint does not hold all of it."""
+
+
 def require_count(name: str, value: object, minimum: int) -> None:
     """Refuse all but a whole number from `minimum` up to any limit that its name has."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:

@@ -9,7 +9,7 @@ import numpy as np
 
 from zoo.checkpoints import Checkpoint
 from zoo.errors import ConvergenceWarning, InputError, require_count
-from zoo.files import FilePath
+from zoo.files import FilePath, claimed
 from zoo.inference.chains import Interrupted, Run
 from zoo.inference.hardware import Hardware
 from zoo.inference.plan import Plan
@@ -230,17 +230,20 @@ def sample(job: Job, earlier: Run | None = None) -> Fit:
 def supervised(job: Job, earlier: Run | None, progress: bool, path: FilePath | None) -> Fit:
     """A run that a user waits for: it can be stopped and resumed, and it warns."""
     job.announce_slow_blocks()
-    checkpoint = None if path is None else Checkpoint(path, job)
-    if checkpoint is not None and (saved := checkpoint.resume()) is not None:
-        earlier = saved if earlier is None or saved.length >= earlier.length else earlier
-    try:
-        run = job.run(earlier, progress, checkpoint)
-    except Interrupted as stop:
-        run = stop.run
-    if checkpoint is not None:
-        checkpoint.keep(run)
+    with claimed(path):
+        checkpoint = None if path is None else Checkpoint(path, job)
+        if checkpoint is not None and (saved := checkpoint.resume()) is not None:
+            earlier = saved if earlier is None or saved.length >= earlier.length else earlier
+        try:
+            run = job.run(earlier, progress, checkpoint)
+        except Interrupted as stop:
+            run = stop.run
+        if checkpoint is not None:
+            checkpoint.keep(run)
     if not run.length:
         raise KeyboardInterrupt("Stopped in warm-up, before any draw.")
+    if checkpoint is not None:
+        checkpoint.warn_if_behind()
     if run.length < job.schedule.draws:
         message = f"Stopped after {run.length} of {job.schedule.draws} draws. extend() goes on."
         warnings.warn(message, stacklevel=3)

@@ -13,7 +13,7 @@ from zoo.checkpoints import Checkpoint
 from zoo.converging import DRAWS
 from zoo.data.panel import Panel
 from zoo.errors import InputError, require_known
-from zoo.files import FilePath
+from zoo.files import FilePath, claimed
 from zoo.fitted import Fit, supervised, warn_unless_sound
 from zoo.inference.course import Search
 from zoo.inference.hardware import Hardware
@@ -82,17 +82,19 @@ def fit(
     minutes = _checked_minutes(max_minutes, given)
     schedule = Schedule(**_USUAL_LENGTHS | given, chains=chains, seed=seed)
     job = Job.of(model, data, schedule, sampler, keep, Hardware(precision, devices))
-    earlier = {} if checkpoint is None else files.details_of(checkpoint)
-    search = earlier.get("search")
-    if not given and (not earlier or "course" in earlier):
-        return until_converged(job, minutes, progress, checkpoint)
-    if not given and search and checkpoint is not None:
-        return _finished(job, checkpoint)
-    if given.keys() == {"draws"} and search and search["seed"] == seed:
-        # More draws for a run that chose its own warm-up and thinning.
-        schedule = Schedule(**earlier["schedule"] | given | {"chains": chains})
-        job = replace(job, schedule=schedule, search=Search(**search)).with_warmup(schedule.warmup)
-    return supervised(job, None, progress, checkpoint)
+    with claimed(checkpoint):
+        earlier = {} if checkpoint is None else files.details_of(checkpoint)
+        search = earlier.get("search")
+        if not given and (not earlier or "course" in earlier):
+            return until_converged(job, minutes, progress, checkpoint)
+        if not given and search and checkpoint is not None:
+            return _finished(job, checkpoint)
+        if given.keys() == {"draws"} and search and search["seed"] == seed:
+            # More draws for a run that chose its own warm-up and thinning.
+            schedule = Schedule(**earlier["schedule"] | given | {"chains": chains})
+            job = replace(job, schedule=schedule, search=Search(**search))
+            job = job.with_warmup(schedule.warmup)
+        return supervised(job, None, progress, checkpoint)
 
 
 def _checked_minutes(minutes: float | None, lengths: dict[str, int]) -> float:

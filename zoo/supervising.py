@@ -135,10 +135,15 @@ def until_converged(job: Job, minutes: float, progress: bool, path: FilePath | N
     )
     if stop is not None:
         cause = BY_USER if isinstance(stop, KeyboardInterrupt) else BY_TIME
-        remedy = "The same call goes on from its checkpoint." if path else "extend() adds draws."
+        is_saved = checkpoint is not None and not checkpoint.is_behind
+        remedy = (
+            "The same call goes on from its checkpoint." if is_saved else "extend() adds draws."
+        )
         warnings.warn(f"Stopped {cause}. {remedy}", stacklevel=3)
         result = replace(result, stopped=cause)
     elif checkpoint is not None:
         checkpoint.keep_contents(result.contents())
+    if checkpoint is not None:
+        checkpoint.warn_if_behind()
     warn_unless_sound(result, stacklevel=4)
     return result

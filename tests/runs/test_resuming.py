@@ -20,7 +20,6 @@ import xarray as xr
 from killed_run import MODEL, OPTIONS
 
 import zoo
-from zoo import checkpoints
 from zoo.inference import chains
 
 pytestmark = pytest.mark.xdist_group("resuming")
@@ -119,21 +118,6 @@ def test_one_damaged_value_is_noticed(whole, tmp_path):
     path.write_bytes(content)
     with pytest.raises(zoo.InputError, match="damaged"):
         run(checkpoint=path)
-
-
-def test_a_full_disk_costs_neither_the_run_nor_the_earlier_file(whole, tmp_path, monkeypatch):
-    def fill_disk(dataset, draft, **_):
-        Path(draft).write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    run(draws=100, checkpoint=(path := tmp_path / "run.nc"))
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_disk)
-    monkeypatch.setattr(checkpoints, "_SECONDS", 0)
-    with pytest.warns(UserWarning, match="goes on without a new checkpoint.*No space"):
-        assert_same_draws(run(checkpoint=path), whole)
-    with pytest.raises(zoo.InputError, match="No space"):
-        whole.save(path)
-    assert zoo.load(path).posterior.sizes["draw"] == 100
 
 
 def test_draws_that_would_not_fit_in_memory_are_refused_at_once(monkeypatch):

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from zoo.cli.console import NOT_USABLE, DataDir, Reading, plain_errors
+from zoo.cli.rescue import noting_unsaved, rescue
 from zoo.cli.settings import Settings, combined, listed, pairs, reading_options, toml_value
 from zoo.cli.specification import KINDS, specified
 from zoo.data.frequencies import FREQUENCIES
@@ -15,8 +16,8 @@ from zoo.data.panel import Panel
 from zoo.errors import InputError, NotApplicable, require_count, require_known
 from zoo.estimated import LikelihoodFit
 from zoo.estimating import maximum_likelihood
-from zoo.files import replacing
-from zoo.fitted import BY_TIME, BY_USER, Fit
+from zoo.files import claimed, replacing
+from zoo.fitted import BY_USER, Fit
 from zoo.fitting import fit
 from zoo.loading import load
 from zoo.models.base import Model
@@ -47,12 +48,24 @@ _data, _model, _run, _output = (
 )
 
 
+def _save(result: Fit | LikelihoodFit, path: Path) -> None:
+    try:
+        result.save(path)
+    except InputError as error:
+        rescue(result, str(error))
+
+
 def _sampled(model: Model, panel: Panel, path: Path, options: dict[str, Any]) -> Fit:
     advice = f"The run is in {path}. Repeat the command to resume it."
     try:
-        result = fit(model, panel, checkpoint=path, **options)
+        with noting_unsaved() as failures:
+            result = fit(model, panel, checkpoint=path, **options)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(advice if path.exists() else "Stopped before it began.") from None
+    if result.stopped is None:
+        _save(result, path)
+    elif failures:  # otherwise its checkpoint, which can go on, stays in place
+        rescue(result, failures[-1])
     if result.stopped == BY_USER:
         raise KeyboardInterrupt(advice)
     return result
@@ -64,7 +77,10 @@ def _maximised(model: Model, panel: Panel, path: Path, options: dict[str, Any]) 
     if (replicates := options.pop("replicates", 1000)) != 0:
         require_count("replicates", replicates, 2)
     result = maximum_likelihood(model, panel, **options)
-    return result.bootstrap(replicates, seed=options.get("seed", 0)) if replicates else result
+    if replicates:
+        result = result.bootstrap(replicates, seed=options.get("seed", 0))
+    _save(result, path)
+    return result
 
 
 def _write_tables(result: Fit | LikelihoodFit, folder: Path, horizon: int) -> None:
@@ -112,20 +128,19 @@ def _carry_out(settings: Settings) -> bool:
     horizon = output.get("horizon", FREQUENCIES[panel.period].response_horizon)
     require_count("horizon", horizon, 1)
     prepare(folder := Path(output.get("folder", "zoo-output/fit")))
-    typer.echo(f"{type(model).__name__} on {panel}")
-    result = (_sampled if method == "bayes" else _maximised)(
-        model, panel, folder / "fit.nc", options
-    )
-    if getattr(result, "stopped", None) != BY_TIME:  # or its checkpoint, which can go on, would go
-        result.save(folder / "fit.nc")
-    if output.get("stable") and isinstance(result, Fit):
-        result = result.stable()
-    typer.echo(diagnosis := result.diagnose())
-    with replacing(folder / "diagnosis.txt") as draft:
-        draft.write_text(f"{diagnosis}\n", encoding="utf-8")
-    _write_tables(result, folder, horizon)
-    if output.get("report", True):
-        result.report(folder / "report.html")
+    estimate = _sampled if method == "bayes" else _maximised
+    # The claim lasts until the tables are written, so that all the folder's files are one fit's.
+    with claimed(path := folder / "fit.nc"):
+        typer.echo(f"{type(model).__name__} on {panel}")
+        result = estimate(model, panel, path, options)
+        if output.get("stable") and isinstance(result, Fit):
+            result = result.stable()
+        typer.echo(diagnosis := result.diagnose())
+        with replacing(folder / "diagnosis.txt") as draft:
+            draft.write_text(f"{diagnosis}\n", encoding="utf-8")
+        _write_tables(result, folder, horizon)
+        if output.get("report", True):
+            result.report(folder / "report.html")
     typer.echo(f"Wrote the fit and its results to {folder}")
     return diagnosis.usable
 

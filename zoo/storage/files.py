@@ -25,6 +25,7 @@ from zoo.storage.encoding import (
     encode_checked,
     encode_index,
 )
+from zoo.storage.netcdf import write_groups
 
 FORMAT = 3
 _UNREADABLE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError
@@ -90,10 +91,7 @@ def write(path: FilePath, contents: Contents) -> None:
     checksum = _checksum(text, datasets)
     datasets["/"].attrs = {"zoo_format": FORMAT, "zoo_header": text, "zoo_checksum": checksum}
     with replacing(path) as draft:
-        for group, dataset in datasets.items():
-            dataset.to_netcdf(
-                draft, mode="w" if group == "/" else "a", group=group, engine="h5netcdf"
-            )
+        write_groups(draft, datasets)
 
 
 def _decoded(datasets: dict[str, xr.Dataset]) -> Contents:

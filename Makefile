@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-all lint colab
 
 demo: .venv/installed
 	$(BIN)/zoo demo
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+colab:
+	python3.13 .ci/colab.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -2,9 +2,11 @@
 models, which then compile once."""
 
 import json
+import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
@@ -54,6 +56,39 @@ def setting(name, request, monkeypatch, tmp_path):
 
 def test_none_is_left_out():
     assert {path.stem for path in FOLDER.glob("*.ipynb")} == set(SMALL)
+
+
+def install_cell(name):
+    cells = json.loads((FOLDER / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"]
+    return "".join(cells[1]["source"])
+
+
+def test_all_have_one_install_cell():
+    assert len(set(map(install_cell, SMALL))) == 1
+
+
+@pytest.mark.parametrize(
+    ("plugin", "has_gpu", "extras"),
+    [
+        (None, True, []),
+        ("jax_cuda12_plugin", False, ["jax[cuda12-local]"]),
+        ("jax_cuda12_plugin", True, ["jax[cuda12]"]),
+        ("jax_cuda13_plugin", True, ["jax[cuda13]"]),
+        ("libtpu", False, ["jax[tpu]"]),
+    ],
+)
+def test_the_install_cell_keeps_numpy_and_moves_the_plugin(monkeypatch, plugin, has_gpu, extras):
+    """`.ci/colab.py` runs it for real."""
+    shell, commands = InteractiveShell.instance(), []
+    with monkeypatch.context() as patch:
+        patch.setitem(shell.magics_manager.magics["line"], "pip", lambda s: commands.append(s))
+        patch.setattr("importlib.util.find_spec", lambda name: name == plugin or None)
+        patch.setattr("shutil.which", lambda _: has_gpu)
+        shell.run_cell(install_cell("quick-start")).raise_error()
+    (words,) = map(shlex.split, commands)
+    assert f"numpy=={np.__version__}" in words
+    assert [word for word in words if word.startswith("jax")] == extras
+    assert "--quiet" not in words
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")

@@ -17,7 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from kernels import scans
 from kernels.noise import SPLITMIX
 from zoo.errors import InputError, require_known
-from zoo.inference import programs, sweep
+from zoo.inference import accelerators, programs, sweep
 from zoo.inference.plan import Plan
 from zoo.inference.sweep import ChainState
 
@@ -57,10 +57,13 @@ class Hardware:
             raise InputError("devices must list JAX's devices, such as jax.devices()[:2].")
         if self.precision == "float64" and self.platform == "tpu":
             raise InputError('A TPU has no double precision. Pass precision="float32".')
+        accelerators.require_solver(self.platform, self.devices[0] if self.devices else None)
+        if self.devices is None:
+            accelerators.warn_if_unused(stacklevel=5)
 
     @property
     def platform(self) -> str:
-        return self.devices[0].platform if self.devices else jax.default_backend()
+        return self.devices[0].platform if self.devices else accelerators.default_platform()
 
     @property
     def is_batched(self) -> bool:

@@ -16,6 +16,7 @@ import pandas as pd
 from jax import Array
 
 from zoo.errors import InputError, SamplingError
+from zoo.inference.accelerators import default_platform, require_solver
 from zoo.inference.likelihood import Likelihood, Optimum, Sites
 from zoo.inference.memory import require_memory
 from zoo.inference.sweep import run
@@ -137,6 +138,7 @@ class SwitchingLikelihood(Likelihood):
         return self.translate(nested, nested.maximise(starts, seed, []).sites)
 
     def maximise(self, starts: int, seed: int, known: Sequence[Sites]) -> Optimum:
+        require_solver(default_platform())
         # Each climb keeps its parameters, and each date's probabilities of regimes and of moves.
         each = self.parameters + self.dates * self.spec.regimes * (self.spec.regimes + 1)
         require_memory("starts", starts, 2 * int(starts) * each)

@@ -91,6 +91,55 @@ def test_scrambled_draws_are_aligned_even_where_the_determinants_tie():
         assert_allclose(values, draws[site], err_msg=site)
 
 
+def noisy_draws(model, fixed, rng):
+    """Draws near one point, whose first regime is the calmer."""
+    frame = tiny.noise_for(model)
+    point = model.dispersed_start(frame, rng) | {
+        "impact": np.array([1.0, 0.3, -0.2, 1.0]),
+        "relative_variance": np.array([[9.0], [2.0]]),
+    }
+    draws = {site: np.stack([value] * 100) for site, value in point.items()}
+    for site in ("impact", "relative_variance"):
+        draws[site] = draws[site] * rng.uniform(0.9, 1.1, draws[site].shape)
+    draws |= {site: np.broadcast_to(value, draws[site].shape) for site, value in fixed.items()}
+    return frame, draws
+
+
+@pytest.mark.parametrize(
+    ("fixed", "are_regimes_free", "are_shocks_free"),
+    [
+        ({"transition_slope": 0.0}, True, True),
+        ({"transition_intercept": -3.0, "initial_probabilities": [0.5, 0.5]}, True, True),
+        ({"transition_intercept": [-3.0, -2.0]}, False, True),
+        ({"relative_variance": [[9.0], [2.0]]}, False, False),
+    ],
+)
+def test_the_labels_that_fixed_values_leave_free_are_aligned(
+    fixed, are_regimes_free, are_shocks_free
+):
+    model, rng = tiny.switching(priors=fixed), np.random.default_rng(0)
+    frame, draws = noisy_draws(model, fixed, rng)
+    spec = model.target(frame).spec
+    scores = rng.normal(size=(100, 2, 2)) * (1.0 if are_shocks_free else np.eye(2))
+    scrambled = alignment.reorder_shocks(spec, draws, scores)
+    if are_regimes_free:
+        scrambled = relabelled(spec, scrambled, rng)
+        draws = alignment.reorder_regimes(spec, draws, np.tile([1, 0], (100, 1)))
+    # keep= may have left the fixed sites out.
+    kept = {s: v for s, v in scrambled.items() if s not in fixed or s == "relative_variance"}
+    for given in (scrambled, kept):
+        for site, values in model.aligned(given, frame).items():
+            assert_allclose(values, draws[site], err_msg=site)
+
+
+def test_a_fixed_impact_matrix_is_never_relabelled():
+    fixed = {"impact": [0.3, -1.0, -1.0, 0.2]}
+    model = tiny.switching(priors=fixed)
+    frame, draws = noisy_draws(model, fixed, np.random.default_rng(0))
+    for site, values in model.aligned(draws, frame).items():
+        assert_allclose(values, draws[site], err_msg=site)
+
+
 def statistics(position, target):
     spec, data, path = target.spec, target.data, position["regime_index"]
     whitening = definition.error_laws(spec, position).whitening[path]

@@ -250,7 +250,13 @@ def check_lags_vary(frame: pd.DataFrame, lags: int) -> None:
             )
 
 
-def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> None:
+def check_regression(
+    frame: pd.DataFrame, lags: int, intercept: bool = True, *, has_latent_equations: bool = True
+) -> None:
+    """Refuse series that no regression on lags suits, and warn of means that it cannot absorb.
+
+    Latent equations, such as the factors', read the series' lags and never have an intercept.
+    """
     exact = residual_scales(frame.to_numpy(), lags) < 1e-8 * frame.std()
     for name in frame.columns[exact]:
         raise InputError(
@@ -258,11 +264,18 @@ def check_regression(frame: pd.DataFrame, lags: int, intercept: bool = True) -> 
             "seasonal dummy, so it has no volatility. Leave it out."
         )
     check_lags_vary(frame, lags)
-    off_centre = list(frame.columns[frame.mean().abs() > 0.5 * frame.std()])
-    if off_centre and not intercept:
+    distances = frame.mean().abs() / frame.std()
+    if not intercept and (off_centre := list(frame.columns[distances > 0.5])):
+        remedy = "Demean them" if has_latent_equations else "Demean them or pass intercept=True"
         warnings.warn(
             f"{off_centre} are far from zero on average and the model has no intercept, so "
-            "other terms will have to stand in for one. Demean them or pass intercept=True.",
+            f"other terms will have to stand in for one. {remedy}.",
+            stacklevel=4,
+        )
+    elif has_latent_equations and (off_centre := list(frame.columns[distances > 1])):
+        warnings.warn(
+            f"{off_centre} are far from zero on average and the factors' equations have no "
+            "intercept, so those levels would change the results. Demean them.",
             stacklevel=4,
         )
 

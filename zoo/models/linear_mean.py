@@ -93,7 +93,7 @@ def checked_series(
     if not names:
         raise InputError("There is no series to model. Name at least one column.")
     series = checked_columns(frame, names, lags + (lags + 1) * len(names) + 2, allow_gaps, lags)
-    check_regression(filled(series), lags)
+    check_regression(filled(series), lags, has_latent_equations=False)
     errors = least_squares(filled(series).to_numpy(), lags).residuals / series.std().to_numpy()
     sizes, directions = np.linalg.eigh(errors.T @ errors / len(errors))
     if sizes[0] < 1e-14:

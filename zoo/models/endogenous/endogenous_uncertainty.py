@@ -18,10 +18,9 @@ from zoo.errors import InputError, as_names, require_count, require_flag
 from zoo.inference.blocks import Block
 from zoo.inference.target import Target
 from zoo.models.base import Labels, check_regression, checked_priors, kept
-from zoo.models.endogenous import definition, plans, priors, structure
+from zoo.models.endogenous import definition, plans, priors, structure, units
 from zoo.models.endogenous.outlier_blocks import ScalesBySeries
 from zoo.models.irregular import IrregularDataModel
-from zoo.priors.minnesota import residual_scales
 from zoo.priors.sites import Prior, choose_priors
 
 _LARGEST_LOG = 15  # a raw VIX passes it; the log of any published index does not
@@ -107,15 +106,9 @@ class EndogenousUncertaintyVAR(IrregularDataModel):
                 "every variance by its exponential. Take logs of a raw index such as the VIX or "
                 "EPU; if it is a log already, subtract its mean."
             )
-        check_regression(filled(frame), self.lags, self.intercept)
-        scales = pd.Series(residual_scales(filled(frame).to_numpy(), self.lags), names)[:-1]
-        extreme = list(scales.index[(scales > 30) | (scales < 1e-4)])
-        if extreme and not self.priors:
-            warnings.warn(
-                f"The default priors suit series that move by about one unit, like growth in "
-                f"percent, and would distort {extreme}. Rescale them.",
-                stacklevel=3,
-            )
+        check_regression(filled(frame), self.lags, self.intercept, has_latent_equations=False)
+        for message in units.distortions(filled(frame), self.lags, self.intercept, self.priors):
+            warnings.warn(message, stacklevel=5)
         return frame
 
     def target(self, frame: pd.DataFrame) -> Target:

@@ -4,7 +4,12 @@ the shocks' signs.
 Sorting each draw by one statistic mixes labels wherever that statistic is close. So draws are
 matched to a reference, which is moved to their mean, and only the reference is sorted: regimes by
 falling determinant, shocks to the variables that they move most, with positive own effects.
+
+A fixed value tells some labels apart by itself. Only those that it does not are aligned.
 """
+
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -14,6 +19,36 @@ from zoo.inference.likelihood import Sites
 from zoo.models.markov_switching.definition import Spec, impact_matrix
 
 _PASSES = 4
+
+
+class Freedom(NamedTuple):
+    """The changes of label that leave the posterior as it is."""
+
+    regimes: np.ndarray  # (regime, regime): true where the two can trade places
+    shocks: np.ndarray  # (shock, shock): likewise
+    has_free_impact: bool = True  # or else no shock can change its place or its sign
+
+    @classmethod
+    def whole(cls, spec: Spec) -> "Freedom":
+        """Return the freedom of a model in which no value is fixed."""
+        same_zeros = (spec.free[:, :, None] == spec.free[:, None]).all(axis=0)
+        return cls(np.ones((spec.regimes, spec.regimes), bool), same_zeros)
+
+    @classmethod
+    def given(cls, spec: Spec, draw: Sites, fixed: Sites) -> "Freedom":
+        """Return the freedom that `fixed` values leave. Any one `draw` supplies the others."""
+        regimes, shocks, _ = cls.whole(spec)
+        point = {site: np.asarray(value)[None] for site, value in (draw | fixed).items()}
+        for first, second in combinations(range(spec.regimes), 2):
+            order = np.arange(spec.regimes)
+            order[[first, second]] = second, first
+            traded = reorder_regimes(spec, point, order[None])
+            is_same = all(np.allclose(traded[s], point[s], rtol=1e-12, atol=0) for s in fixed)
+            regimes[first, second] = regimes[second, first] = is_same
+        if "relative_variance" in fixed:
+            ratios = fixed["relative_variance"]
+            shocks &= (ratios[:, None] == ratios[None]).all(axis=2)
+        return cls(regimes, shocks, "impact" not in fixed)
 
 
 def needed_sites(spec: Spec) -> tuple[str, ...]:
@@ -33,9 +68,11 @@ def regime_impacts(spec: Spec, sites: Sites) -> np.ndarray:
     return impact[..., None, :, :] * np.sqrt(variances(sites["relative_variance"]))[..., None, :]
 
 
-def _assign(costs: np.ndarray) -> np.ndarray:
+def _assign(costs: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
     """For (draw, new label, old label) costs, the old label of each new one."""
-    return np.array([linear_sum_assignment(cost)[1] for cost in costs])
+    return np.array(
+        [linear_sum_assignment(cost)[1] for cost in np.where(is_allowed, costs, np.inf)]
+    )
 
 
 def reorder_regimes(spec: Spec, sites: Sites, order: np.ndarray) -> Sites:
@@ -59,10 +96,12 @@ def reorder_regimes(spec: Spec, sites: Sites, order: np.ndarray) -> Sites:
     return sites | new | {"relative_variance": (scales[:, 1:] / scales[:, :1]).mT}
 
 
-def reorder_shocks(spec: Spec, sites: Sites, scores: np.ndarray) -> Sites:
+def reorder_shocks(
+    spec: Spec, sites: Sites, scores: np.ndarray, freedom: Freedom | None = None
+) -> Sites:
     """Give each shock the label and sign that make its (draw, new, old) score largest."""
-    same_zeros = (spec.free[:, :, None] == spec.free[:, None]).all(axis=0)
-    order = _assign(np.where(same_zeros, -np.log(scores**2 + 1e-300), np.inf))
+    freedom = freedom or Freedom.whole(spec)
+    order = _assign(-np.log(scores**2 + 1e-300), freedom.shocks)
     signs = np.where(np.take_along_axis(scores, order[..., None], axis=2).mT < 0, -1.0, 1.0)
     impact = np.take_along_axis(impact_matrix(spec, sites["impact"]), order[:, None], axis=2)
     relative = np.take_along_axis(sites["relative_variance"], order[..., None], axis=1)
@@ -80,36 +119,45 @@ def _typical(impacts: np.ndarray) -> np.ndarray:
     return np.copysign(np.sqrt(np.mean(impacts**2, axis=-3)), impacts[..., 0, :, :])
 
 
-def matched(spec: Spec, sites: Sites, reference: np.ndarray) -> Sites:
+def matched(spec: Spec, sites: Sites, reference: np.ndarray, freedom: Freedom) -> Sites:
     """The labels under which each draw is nearest to (regime, variable, shock) impacts."""
-    impacts = regime_impacts(spec, sites)
+    # In each variable's own units, or very unequal ones would spoil the inverses.
+    units = np.linalg.norm(reference[0], axis=1, keepdims=True)
+    impacts, reference = regime_impacts(spec, sites) / units, reference / units
     theirs, ours = impacts @ impacts.mT, reference @ reference.mT
     # The symmetrised Kullback-Leibler divergence between two regimes' errors.
     costs = np.einsum("mij,dkij->dmk", np.linalg.inv(ours), theirs)
     costs += np.einsum("mij,dkij->dmk", ours, np.linalg.inv(theirs))
-    sites = reorder_regimes(spec, sites, _assign(costs))
+    sites = reorder_regimes(spec, sites, _assign(costs, freedom.regimes))
+    if not freedom.has_free_impact:
+        return sites
     if spec.switching_impact:
         return _positive_diagonals(spec, sites)
-    return reorder_shocks(spec, sites, np.linalg.solve(_typical(reference), _typical(impacts)))
+    scores = np.linalg.solve(_typical(reference), _typical(impacts))
+    return reorder_shocks(spec, sites, scores, freedom)
 
 
-def aligned(spec: Spec, sites: Sites) -> Sites:
-    """For sites with one leading axis of draws."""
+def aligned(spec: Spec, sites: Sites, fixed: Sites | None = None) -> Sites:
+    """Align sites that have one leading axis of draws, and move none of the `fixed` values."""
+    last = {site: values[-1] for site, values in sites.items()}
+    freedom = Freedom.given(spec, last, fixed) if fixed else Freedom.whole(spec)
     reference = regime_impacts(spec, sites)[-1]
     for _ in range(_PASSES):
-        sites = matched(spec, sites, reference)
+        sites = matched(spec, sites, reference, freedom)
         reference = regime_impacts(spec, sites).mean(axis=0)
-    draws, order = len(sites["impact"]), np.argsort(-np.linalg.slogdet(reference)[1])
+    # The sum of numbers times log determinants is least when the largest comes first.
+    costs = np.outer(np.arange(spec.regimes), np.linalg.slogdet(reference)[1])
+    draws, order = len(sites["impact"]), _assign(costs[None], freedom.regimes)
     sites = reorder_regimes(spec, sites, np.tile(order, (draws, 1)))
-    if spec.switching_impact:
+    if spec.switching_impact or not freedom.has_free_impact:
         return sites
     # A product of one entry from each row does not depend on the variables' units.
-    return reorder_shocks(spec, sites, np.tile(_typical(reference), (draws, 1, 1)))
+    return reorder_shocks(spec, sites, np.tile(_typical(reference), (draws, 1, 1)), freedom)
 
 
 def aligned_point(spec: Spec, point: Sites, reference: Sites | None = None) -> Sites:
     one = {site: np.asarray(value)[None] for site, value in point.items()}
     if reference is None:
         return {site: values[0] for site, values in aligned(spec, one).items()}
-    one = matched(spec, one, regime_impacts(spec, reference))
+    one = matched(spec, one, regime_impacts(spec, reference), Freedom.whole(spec))
     return {site: values[0] for site, values in one.items()}

@@ -138,9 +138,11 @@ def variances(sites: Position) -> Array:
 
 def error_laws(spec: Spec, sites: Position) -> Errors:
     def invert(impact: Array) -> Errors:
-        orthogonal, upper = jnp.linalg.qr(impact)
-        inverse = jax.scipy.linalg.solve_triangular(upper, orthogonal.T)
-        return Errors(inverse, jnp.log(jnp.abs(jnp.diag(upper))).sum())
+        # Rows of one size, or rounding in a large series' row would swamp a small one's.
+        units = jax.lax.stop_gradient(jnp.abs(impact).max(axis=1))
+        orthogonal, upper = jnp.linalg.qr(impact / units[:, None])
+        inverse = jax.scipy.linalg.solve_triangular(upper, orthogonal.T) / units[None]
+        return Errors(inverse, jnp.log(units * jnp.abs(jnp.diag(upper))).sum())
 
     impact = impact_matrix(spec, sites["impact"])
     if spec.switching_impact:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -33,7 +34,7 @@ from zoo.models.markov_switching.estimation import SwitchingLikelihood
 from zoo.models.markov_switching.nesting import Sample
 from zoo.models.markov_switching.variances import Drivers, RegimeVariances
 from zoo.priors.minnesota import residual_scales
-from zoo.priors.sites import Prior, choose_priors, is_value
+from zoo.priors.sites import Prior, choose_priors, elementwise, is_value
 
 _SMALLEST_BOUND = 25.0  # the random starts' variances can be 20 times apart
 
@@ -195,9 +196,20 @@ class MarkovSwitchingSVAR(ExcludingModel, SwitchingModel):
         return alignment.needed_sites(self._spec(frame))
 
     def aligned(self, draws: Sites, frame: pd.DataFrame) -> Sites:
-        fixed = [site for site, prior in self.priors.items() if is_value(prior)]
-        # Relabelling would move a fixed value, which itself tells the labels apart.
-        return draws if self.relabelled(fixed) else alignment.aligned(self._spec(frame), draws)
+        return alignment.aligned(self._spec(frame), draws, self._fixed_labels(frame))
+
+    def _fixed_labels(self, frame: pd.DataFrame) -> Sites:
+        """Return the fixed values of the sites that belong to a regime or to a shock."""
+        fixed = {
+            s: self.priors[s] for s in self.relabelled(self.priors) if is_value(self.priors[s])
+        }
+        if not fixed:
+            return {}
+        series = self._informative(self._series(frame))
+        with jax.enable_x64(True):
+            table = priors.parameters(self._spec(frame), series, self.lags, len(self._drivers))
+            chosen = choose_priors(table, fixed, series)
+        return {site: elementwise(chosen[site]).value for site in fixed}
 
     def relabelled(self, sites: Iterable[str]) -> list[str]:
         return [site for site in sites if site not in linear_mean.SITES]

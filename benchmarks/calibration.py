@@ -1,8 +1,9 @@
 """How often the response bands hold the truth, under each candidate for `effect_scale`.
 
-    python -m benchmarks.calibration --data-dir DATA
+    python -m benchmarks.calibration --data-dir DATA [--scale 1.0]
 
-It saves each fit's scores as it goes, and resumes from them.
+It adds each fit's scores to calibration.csv, and skips those that are there. Delete that file to
+start again.
 """
 
 import os
@@ -20,7 +21,7 @@ from benchmarks.economies import HORIZON, PUBLISHED, Economy, economies
 from zoo.files import replacing
 
 RESULTS = Path(__file__).with_name("calibration.csv")
-CANDIDATES = (0.2, 0.5, 1.0)
+CANDIDATES = (0.2, 0.5)
 _HORIZONS = [0, 6, 12, 24]
 _WARMUP = 300
 _DRAWS = 400  # at a time, until the fit is usable
@@ -66,7 +67,9 @@ def table(scores: pd.DataFrame) -> pd.DataFrame:
     return groups.mean().assign(**{"data sets": groups.size()})
 
 
-def main(data_dir: Path | None = None, data_sets: int = 20) -> None:
+def main(
+    data_dir: Path | None = None, data_sets: int = 20, scale: list[float] | None = None
+) -> None:
     if data_dir is not None:
         os.environ["ZOO_DATA_DIR"] = str(data_dir)
     warnings.simplefilter("ignore")  # the table has the verdicts
@@ -74,11 +77,11 @@ def main(data_dir: Path | None = None, data_sets: int = 20) -> None:
     done = {tuple(row[key] for key in _KEYS) for row in rows}
     worlds = economies()
     panels = {name: list(economy.data_sets(data_sets)) for name, economy in worlds.items()}
-    for index, name, scale in product(range(data_sets), worlds, CANDIDATES):
-        if (name, scale, index) in done:
+    for index, name, candidate in product(range(data_sets), worlds, scale or CANDIDATES):
+        if (name, candidate, index) in done:
             continue
-        fit = _usable_fit(worlds[name], panels[name][index], scale, index)
-        keys = dict(zip(_KEYS, (name, scale, index), strict=True))
+        fit = _usable_fit(worlds[name], panels[name][index], candidate, index)
+        keys = dict(zip(_KEYS, (name, candidate, index), strict=True))
         rows.append(keys | _scores(fit, worlds[name].responses()))
         print(rows[-1], flush=True)
         with replacing(RESULTS) as draft:

@@ -9,7 +9,7 @@ from zoo.errors import InputError, require_known
 
 EffectScale = float | Mapping[tuple[str, str], float]
 
-DEFAULT = 0.2  # docs/priors.md has the calibration
+DEFAULT = 0.2  # docs/priors.md has its coverage in simulated economies
 UNCLASSIFIED = "unclassified"  # stands for a block, in the keys
 
 

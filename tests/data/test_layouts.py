@@ -150,6 +150,7 @@ def test_series_of_two_frequencies_side_by_side_are_read_in_turn(read):
         .drop(columns="date")
         .to_csv(index=False),
         TABLE.T.to_csv(),
+        TABLE.T.assign(name=list(TABLE)).to_csv(index=False),
         "Indicators\n\nUpdated,2013-01-28\n\n" + TABLE.T.to_csv(sep=","),
         TABLE.T.set_axis([MONTHS.year, MONTHS.strftime("%b").rename(None)], axis=1).to_csv(),
     ],

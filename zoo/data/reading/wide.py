@@ -79,12 +79,17 @@ def _first_date(header: Row) -> int:
     return first
 
 
-def _names(header: Row, series: list[Row], first: int, options: Options) -> list[str]:
-    places = list(range(first))
-    if options.names_from is None:
-        places.sort(key=lambda place: not holds_words([row.cell(place) for row in series]))
-    else:
-        require_known("column in names_from", options.names_from, header.cells[:first])
+def _label_columns(header: Row, series: list[Row], first: int) -> list[int]:
+    """List the columns before the dates and those of words after them, with words first."""
+    last = max(place for place, cell in enumerate(header.cells) if looks_dated(cell))
+    outside = [*range(first), *range(last + 1, len(header.cells))]
+    words = [place for place in outside if holds_words([row.cell(place) for row in series])]
+    return words + [place for place in range(first) if place not in words]
+
+
+def _names(header: Row, series: list[Row], places: list[int], options: Options) -> list[str]:
+    if options.names_from is not None:
+        require_known("column in names_from", options.names_from, map(header.cell, places))
         places = [header.cells.index(name) for name in options.names_from]
     keys = [[row.cell(place) for place in places] or [""] for row in series]
     names = [name or row.place for name, row in zip(distinct_names(keys), series, strict=True)]
@@ -132,9 +137,10 @@ def turned(sheet: Sheet, dating: Dating | None, options: Options) -> Sheet | Non
     if not series:
         return None
     _check_rows(across, series, sheet.separator is not None)
-    rows = [Row(0, ["date", *_names(header, series, first, options)], "column")]
+    labels = _label_columns(header, series, first)
+    rows = [Row(0, ["date", *_names(header, series, labels, options)], "column")]
     for place in range(first, max(len(row.cells) for row in (header, *series))):
         cells = [row.cell(place) for row in (header, *series)]
-        if any(cells):
+        if any(cells) and place not in labels:
             rows.append(Row(place + 1, cells, "column"))
     return sheet._replace(rows=rows, header_line=0)

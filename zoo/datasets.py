@@ -136,6 +136,6 @@ def load(name: str, data_dir: DataDir = None) -> Panel:
     """
     require_known("dataset", [name], RECIPES)
     build, needed = RECIPES[name]
-    panel = build([read_table(path) for path in sources.locate(needed, data_dir)])
+    panel = build([read_table(path, block=0) for path in sources.locate(needed, data_dir)])
     check_complete(panel.frame)
     return replace(panel, country="US")

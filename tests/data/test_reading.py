@@ -298,7 +298,11 @@ def test_a_file_that_is_too_large_is_refused_before_it_is_unpacked(tmp_path, mon
 )
 @pytest.mark.filterwarnings("error")
 def test_the_publishers_files(data_dir, name, first, last, date, column, value):
-    frame = zoo.read_table(data_dir / name)
+    holds_more = name.startswith(("french", "shiller"))
+    if holds_more:
+        with pytest.warns(UserWarning, match="block="):
+            zoo.read_table(data_dir / name)
+    frame = zoo.read_table(data_dir / name, block=0 if holds_more else None)
     assert [str(end) for end in frame.index[[0, -1]]] == [first, last]
     assert_allclose(frame.loc[date, column or frame.columns[0]], value, rtol=1e-5)
 

@@ -20,8 +20,12 @@ READING: dict[str, Any] = {
     "sheet": str | int,
     "block": str | int,
     "member": str,
+    "header_line": int,
+    "layout": str,
+    "names_from": list,
     "date_column": str,
-} | {
+    "epoch": str,
+    "timezone": str,
     "decimal": str,
     "dayfirst": bool,
     "encoding": str,

@@ -178,7 +178,7 @@ class Downloader:
             (trial := Path(folder) / name).write_bytes(content)
             try:
                 with warnings.catch_warnings(action="ignore"):  # they come when the file is used
-                    return read_table(trial, sheet=sheet).index
+                    return read_table(trial, sheet=sheet, block=0).index
             except InputError as error:
                 cause = str(error).removeprefix(f"{trial}: ").partition(". ")[0]
                 raise Unavailable(f"what came is not the table: {cause}") from error

@@ -1,10 +1,12 @@
 """Sheets that lack something which the rest of the reader counts on."""
 
 import re
+import warnings
 
 import pandas as pd
 
 from zoo.data.reading.numbers import is_missing, is_number
+from zoo.data.reading.options import Options
 from zoo.data.reading.sheet import Row, Sheet
 from zoo.errors import InputError
 
@@ -63,20 +65,26 @@ def _with_dates_from_a_tag(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _shillers_prices(sheet: Sheet) -> Sheet:
+def _shillers_prices(sheet: Sheet, options: Options) -> Sheet:
     """His names are spread over four rows, and his first series is annual until 1953."""
     heading = " ".join(row.cell(1) for row in sheet.rows[:7]).split()
     if heading != ["Real", "Home", "Price", "Index"]:
         return sheet
+    if options.block is None:
+        warnings.warn(
+            "Only the monthly real house prices were read. The annual rows before them and the "
+            "other series were left out. Give block=0 to accept that.",
+            stacklevel=2,
+        )
     rows = [Row(row.line, row.cells[:2]) for row in sheet.rows[7:] if not row.cell(0).isdigit()]
     return sheet._replace(rows=[Row(7, ["Date", "Real house price"]), *rows])
 
 
-def repaired(sheet: Sheet, header_line: int | None) -> Sheet:
+def repaired(sheet: Sheet, options: Options) -> Sheet:
     """Return the sheet's filled rows, from `header_line` on if that is given."""
-    sheet = _shillers_prices(sheet)
+    sheet = _shillers_prices(sheet, options)
     sheet = sheet._replace(rows=[row for row in sheet.rows if any(row.cells)])
     sheet = _with_dates_from_a_tag(sheet)
-    if header_line is not None:
-        sheet = _from_header(sheet, header_line)
+    if options.header_line is not None:
+        sheet = _from_header(sheet, options.header_line)
     return _with_row_numbers_headed(sheet)

@@ -57,9 +57,8 @@ def _choose(blocks: list[Block], block: int | str | None) -> Block:
     return found[0]
 
 
-def _warn_of_other_blocks(blocks: list[Block], header: Row) -> None:
-    are_views = all(block.preamble[-1].cells == header.cells for block in blocks[1:])
-    if len(blocks) > 1 and not (are_views and _is_frenchs(blocks[0], header)):
+def _warn_of_other_blocks(blocks: list[Block]) -> None:
+    if len(blocks) > 1:
         warnings.warn(
             f"Another table starts on {blocks[1].preamble[0].place}, and only the first was read. "
             "Choose one with block=.",
@@ -83,7 +82,7 @@ def _table(sheet: Sheet, dating: Dating, options: Options) -> _Table | None:
         require_dates(labels)
     header = find_header(block, sheet)
     if options.block is None:
-        _warn_of_other_blocks(blocks, header)
+        _warn_of_other_blocks(blocks)
     places = named_columns(block, header, is_text=sheet.separator is not None)
     lines = [row.place for row in block.rows]
     columns = {n: Cells([row.cell(p) for row in block.rows], lines) for n, p in places.items()}
@@ -115,7 +114,7 @@ def _told_apart(tables: list[_Table]) -> list[_Table]:
 
 
 def _tables(sheet: Sheet, options: Options) -> list[_Table]:
-    sheet = repaired(sheet, options.header_line)
+    sheet = repaired(sheet, options)
     dating = None if options.layout == "wide" else find_dating(sheet.rows, options)
     may_be_wide = options.layout in (None, "wide", "grid") and options.date_column is None
     if may_be_wide and (upright := wide.turned(sheet, dating, options)):

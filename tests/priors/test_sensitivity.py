@@ -138,6 +138,15 @@ def test_nothing_is_flagged_in_a_long_sample_under_flat_priors(compilations):
     assert result.finding.startswith("No reported result")
 
 
+def test_a_prior_that_the_draws_cannot_judge_is_named():
+    """Under a very tight prior on many coefficients, the score is nearly all noise."""
+    priors = {"lag_coefficients": dist.Normal(0.0, 1e-4)}
+    model = zoo.RecursiveVAR(12, priors=priors)
+    fit = zoo.fit(model, autoregression(100), warmup=20, draws=300, progress=False)
+    assert fit.sensitivity(refit=False).undecided == ["lag_coefficients"]
+    assert "cannot tell for lag_coefficients" in fit.diagnose().priors
+
+
 def estimated_scale(default):
     return dist.Normal(0.0, numpyro.sample("scale", dist.LogNormal(-3.0, 0.5)))
 

@@ -69,6 +69,7 @@ class Sensitivity(Exportable):
         )
         counts = ~table["kind"].isin(_PATHS) | (share >= _PATH_SHARE)
         table["flagged"] = is_large & counts & (size > critical * table["error"])
+        table["is_rough"] = critical * table["error"] >= THRESHOLD
         # The largest of thousands of noisy shifts would be mostly noise.
         order = np.lexsort([critical * table["error"] - size, ~table["flagged"]])
         return table.iloc[order]
@@ -81,9 +82,8 @@ class Sensitivity(Exportable):
     @property
     def undecided(self) -> list[str]:
         """The sites that are not flagged, but whose shifts are too rough to clear them."""
-        methods = self.shifts["method"]
-        rough = methods["site"][methods.isin([SLOPE, POOR_REFIT]).any("change")]
-        return [site for site in rough.to_numpy().tolist() if site not in self.flagged]
+        rough = self._table["site"][self._table["is_rough"]].unique()
+        return [site for site in rough if site not in self.flagged]
 
     @property
     def finding(self) -> str:
@@ -93,19 +93,17 @@ class Sensitivity(Exportable):
         for kind, rows in found.groupby("kind", sort=False):
             named = (f"{row.site} ({abs(row.shift):.1f} sd)" for row in rows.itertuples())
             parts.append(f"{_KINDS.get(kind, kind)} on {_listed(named)}")
+        change = "when a prior's scale is halved or doubled"
+        text = f"No reported result was seen to move {change}"
         if parts:
-            return (
-                "Some results rest on a prior, since they move when its scale is halved or "
-                f"doubled: {'; '.join(parts)}."
-            )
-        text = "No reported result was seen to move when a prior's scale is halved or doubled"
+            text = f"Some results rest on a prior, since they move {change}: {'; '.join(parts)}"
         if self.undecided:
-            return f"{text}, but these draws cannot tell for {_listed(self.undecided)}."
+            text += f"; the draws cannot tell for {_listed(self.undecided)}, which may matter more"
         return f"{text}."
 
     def to_frame(self, *, quantities: bool = False) -> pd.DataFrame:
         """Return a row for each site with its surest shift, or else a row for every shift."""
-        table = self._table.drop(columns="kind")
+        table = self._table.drop(columns=["kind", "is_rough"])
         if quantities:
             return table.set_index(["site", "change", "quantity"]).sort_index()
         table = table.drop_duplicates("site").set_index("site")

@@ -77,7 +77,7 @@ def _mark_published(figure: Figure, names: list[str], shock: str) -> None:
     for row in RESPONSES[RESPONSES["shock"] == shock].itertuples():
         reach = [[row.median - row.lower], [row.upper - row.median]]
         axes = figure.axes[names.index(row.variable)]
-        axes.errorbar(row.horizon, row.median, reach, fmt="o", color="black", markersize=3)
+        axes.errorbar(row.horizon, row.median, reach, fmt="ko", markersize=3, clip_on=False)
     figure.suptitle(f"{figure.get_suptitle()} (black: the paper's)")
 
 

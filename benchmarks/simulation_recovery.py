@@ -11,14 +11,16 @@ from zoo.studies import order_invariant_simulation as simulation
 from zoo.studies.summaries import summarise
 
 
-def main(data_sets: int = 8, default_priors: bool = False) -> None:
+def main(
+    data_sets: int = 8, default_priors: bool = False, impact_sd: float = simulation.IMPACT_SD
+) -> None:
     warnings.simplefilter("ignore")  # the table has the verdicts
-    model = simulation.MODELS["OI-TVC-23"]
+    model = simulation.models(impact_sd)["OI-TVC-23"]
     if default_priors:
         model = replace(model, priors={}, idiosyncratic_volatility=True)
     rows = []
     for seed in range(data_sets):
-        frame, truth = simulation.simulate(seed)
+        frame, truth = simulation.simulate(seed, impact_sd=impact_sd)
         fit = zoo.fit(model, frame, warmup=800, draws=400, thin=2, seed=seed)
         scores = simulation.recovery(summarise(fit), simulation.true_results(frame, truth))
         rows.append(scores | {"usable": float(fit.diagnose(parameters=False).usable)})

@@ -127,12 +127,16 @@ on_the_design = pytest.mark.xdist_group("simulation design")
 
 @pytest.fixture(scope="module")
 def designs():
-    """Fits to the first three data sets of the paper's design, and their scores."""
+    """Fits to the first three data sets of the paper's design, and their scores.
+
+    The entries of B0 have an sd of 0.2, which ties each row to its series. With the paper's
+    variance of 0.2 the rows trade places, and the classification has no one right answer.
+    """
     fits, scores = [], []
     for seed in range(3):
-        frame, truth = simulation.simulate(seed, largest_condition=50)
+        frame, truth = simulation.simulate(seed, largest_condition=50, impact_sd=0.2)
         with compiler_optimisations():
-            fits.append(zoo.fit(simulation.MODELS["OI-TVC-23"], frame, **asdict(SCHEDULE)))
+            fits.append(zoo.fit(simulation.models(0.2)["OI-TVC-23"], frame, **asdict(SCHEDULE)))
         summary = summaries.summarise(fits[-1])
         scores.append(simulation.recovery(summary, simulation.true_results(frame, truth)))
     return fits, pd.DataFrame(scores)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 import jax
@@ -25,15 +26,15 @@ _BLOCKS = {"macro": [f"m{i}" for i in range(1, 11)], "financial": [f"f{i}" for i
 _SMALL_BLOCKS = {block: names[:3] for block, names in _BLOCKS.items()}
 _SHOWN = [name for names in _SMALL_BLOCKS.values() for name in names]
 _EFFECT_SCALES = np.array([[0.5], [0.25]])
-_IMPACT_SCALE = np.sqrt(0.2)  # the paper's N(0, 0.2) gives a variance, as its other Normals do
+IMPACT_SD = 0.2**0.5  # the paper's N(0, 0.2) gives a variance, as its other Normals do
 
 
-def _design_priors(size: int) -> dict[str, dist.Distribution]:
+def _design_priors(size: int, impact_sd: float) -> dict[str, dist.Distribution]:
     """The laws that the design draws from, so that a right model's bands should be calibrated."""
     own = np.eye(size)
     first_lag_scale = np.where(own, 0.6, 0.4) / np.sqrt(12)  # the sds of the uniform laws
     return {
-        "impact": dist.Normal(0.0, _IMPACT_SCALE),
+        "impact": dist.Normal(0.0, impact_sd),
         "lag_coefficients": dist.Normal(
             np.stack([0.3 * own, 0 * own], axis=1),
             np.stack([first_lag_scale, np.full_like(own, 0.1 / 2)], axis=1),
@@ -52,16 +53,23 @@ _LARGE = OrderInvariantVAR(
     factor_lags=1,
     effect_lags=1,
     idiosyncratic_volatility=False,
-    # The design's spells last 200 dates or more.
-    priors=_design_priors(23) | {"staying_probability": dist.Beta(200.0, 1.0)},
 )
-_SMALL = replace(_LARGE, blocks=_SMALL_BLOCKS, unclassified=[], priors=_design_priors(6))
-MODELS = {
-    "OI-TVC-23": _LARGE,
-    "CCM-TVC-23": replace(_LARGE, impact="triangular"),
-    "OI-6": _SMALL,
-    "CCM-6": replace(_SMALL, impact="triangular"),
-}
+
+
+def models(impact_sd: float = IMPACT_SD) -> dict[str, OrderInvariantVAR]:
+    """Return the true model and the paper's three wrong ones."""
+    # The design's spells last 200 dates or more.
+    staying = {"staying_probability": dist.Beta(200.0, 1.0)}
+    large = replace(_LARGE, priors=_design_priors(23, impact_sd) | staying)
+    small = replace(
+        large, blocks=_SMALL_BLOCKS, unclassified=[], priors=_design_priors(6, impact_sd)
+    )
+    return {
+        "OI-TVC-23": large,
+        "CCM-TVC-23": replace(large, impact="triangular"),
+        "OI-6": small,
+        "CCM-6": replace(small, impact="triangular"),
+    }
 
 
 def _stable_lags(size: int, rng: np.random.Generator) -> np.ndarray:
@@ -74,21 +82,21 @@ def _stable_lags(size: int, rng: np.random.Generator) -> np.ndarray:
             return lags
 
 
-def _impact(size: int, rng: np.random.Generator, largest_condition: float) -> np.ndarray:
+def _impact(size: int, rng: np.random.Generator, largest_condition: float, sd: float) -> np.ndarray:
     matrix, free = np.eye(size), ~np.eye(size, dtype=bool)
     while True:
-        matrix[free] = rng.normal(0, _IMPACT_SCALE, free.sum())
+        matrix[free] = rng.normal(0, sd, free.sum())
         if np.linalg.cond(matrix) <= largest_condition:
             return matrix[free]
 
 
 def _true_sites(
-    size: int, rng: np.random.Generator, largest_condition: float
+    size: int, rng: np.random.Generator, largest_condition: float, impact_sd: float
 ) -> dict[str, np.ndarray]:
     states = np.tile(np.array([0, 1, 1], np.int8), (_DATES, 1))
     states[200:400, 1] = 0
     return {
-        "impact": _impact(size, rng, largest_condition),
+        "impact": _impact(size, rng, largest_condition, impact_sd),
         "lag_coefficients": _stable_lags(size, rng),
         "uncertainty_effect": rng.normal(0, _EFFECT_SCALES, (size, 2, 2)),
         "factor_dynamics": 0.95 * np.eye(2)[:, None],
@@ -100,13 +108,15 @@ def _true_sites(
     }
 
 
-def simulate(seed: int, largest_condition: float = np.inf) -> tuple[pd.DataFrame, xr.Dataset]:
+def simulate(
+    seed: int, largest_condition: float = np.inf, impact_sd: float = IMPACT_SD
+) -> tuple[pd.DataFrame, xr.Dataset]:
     """Data from the model function, and the truth as a posterior of one draw."""
     rng, model = np.random.default_rng(seed), _LARGE
     names = [*_BLOCKS["macro"], *model.unclassified, *_BLOCKS["financial"]]
     dates = range(1 - model.lags, _DATES + 1)
     frame = pd.DataFrame(rng.normal(size=(len(dates), len(names))), dates, names)
-    sites = _true_sites(len(names), rng, largest_condition)
+    sites = _true_sites(len(names), rng, largest_condition, impact_sd)
     with jax.enable_x64(True):
         drawn = model.target(frame).simulate(jax.random.key(seed), jax.device_put(sites))
     frame.iloc[model.lags :] = np.asarray(drawn["series"])
@@ -141,6 +151,11 @@ def recovery(summary: xr.Dataset, true: xr.Dataset) -> dict[str, float]:
     if "probability" in summary:
         chosen, actual = (table["probability"].argmax("factor") for table in (summary, true))
         scores["classified correctly"] = float((chosen == actual).mean())
+        # Large entries of B0 let the unclassified series' rows trade places.
+        scores["classified correctly, relabelled"] = max(
+            float((chosen.to_numpy()[:, order] == actual.to_numpy()).mean())
+            for order in permutations(range(chosen.shape[1]))
+        )
     return scores.to_dict()
 
 
@@ -166,14 +181,14 @@ def run(folder: Path, schedule: Lengths) -> Iterator[Finding]:
         warnings.filterwarnings("ignore", ".*far from zero")  # the truth has no intercept either
         fits = {
             name: summaries.fit_or_reuse(name, model, Panel(frame=frame), schedule, folder)
-            for name, model in MODELS.items()
+            for name, model in models().items()
         }
     true = true_results(frame, truth)
     table = pd.DataFrame({name: recovery(summary, true) for name, summary in fits.items()})
     output.report("Recovery of the truth", table, folder / "recovery.csv")
     _draw_figures(fits, true, folder)
     coverage, name = table.loc["coverage of 70% bands"], "OI-TVC-23"
-    for score in ("macro correlation", "financial correlation", "classified correctly"):
+    for score in table.index.drop("coverage of 70% bands"):
         value = float(table.loc[score, name])
         result = f"{name}{summaries.caveat(fits[name])}: {score}"
         yield Finding(result, "close to the truth", f"{value:.2f}", "at least 0.9", value >= 0.9)

@@ -26,6 +26,7 @@ def test_the_demo_prints_a_verdict_and_writes_plots(tmp_path):
 
 def test_the_replication_finds_factors_like_the_outside_indexes(tmp_path, data_dir, optimised):
     arguments = ["--output", tmp_path, "--data-dir", data_dir, *SHORT]
+    arguments += ["--part", "tight", "--fix-loadings"]
     assert zoo_command("replicate", "common-volatility", *arguments).exit_code == 0
     assert len(list(tmp_path.glob("figure?.png"))) == 7
     shocks = pd.read_csv(tmp_path / "table2.csv")
@@ -33,6 +34,8 @@ def test_the_replication_finds_factors_like_the_outside_indexes(tmp_path, data_d
     assert shocks["correlation"].abs().max() < 0.35
     table = pd.read_csv(tmp_path / "correlations.csv", index_col=0)
     assert (table.loc[["macro with JLN", "financial with LMN"], "ours"] >= 0.6).all()
+    comparison = pd.read_csv(tmp_path / "comparison.csv")
+    assert comparison["rule"].eq("our median is in the paper's 70% band").sum() == 16
 
 
 @pytest.mark.parametrize(

@@ -120,6 +120,17 @@ def test_an_intercept_prior_of_the_users_own_is_not_judged():
 
 @pytest.mark.parametrize("measure", ["jln", "vxo"])
 @pytest.mark.parametrize("size", ["bivariate", "quarterly", "monthly"])
-def test_the_papers_own_panels_get_no_warning(size, measure, data_dir):
+def test_the_papers_own_panels_get_no_warning_under_its_flat_priors(size, measure, data_dir):
     frame = zoo.datasets.load(f"{size}-{measure}", data_dir=data_dir).frame
-    assert accepted_in_silence(zoo.EndogenousUncertaintyVAR(frame.columns[-1]), frame)
+    flat = dict.fromkeys(["lag_coefficients", "uncertainty_effect"], dist.Normal(0.0, 1e4))
+    assert accepted_in_silence(zoo.EndogenousUncertaintyVAR(frame.columns[-1], priors=flat), frame)
+
+
+def test_growth_at_an_annual_rate_is_too_large_for_the_prior_of_phi(data_dir):
+    frame, model = (
+        zoo.datasets.load("bivariate-jln", data_dir).frame,
+        zoo.EndogenousUncertaintyVAR("JLN", 1),
+    )
+    assert accepted_in_silence(model, frame)
+    with pytest.warns(UserWarning, match=r"would distort \['GDPC1'\]"):
+        checked_panel(model, frame * [4, 1])

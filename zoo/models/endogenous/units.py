@@ -13,10 +13,10 @@ from zoo.data.lags import complete_rows
 from zoo.models.endogenous.priors import DIFFUSE_SD
 from zoo.priors.minnesota import residual_scales
 
-_FARTHEST_LOG_VARIANCE = 7.0  # from zero; the paper's own series reach 6.7
-# In standard errors. The pull on the posterior is about three times as large, because the data
-# tell phi from psi only weakly. The paper's own panels reach 0.06.
-_LARGEST_PULL = 0.1
+_LOG_VARIANCES = -7.0, 3.0  # the range of the paper's own series, for which it chose its priors
+# In standard errors. The pull on the posterior is several times as large, because the data
+# tell phi from psi only weakly.
+_LARGEST_PULL = 0.02
 _LEVEL_SITES = {"initial_idiosyncratic", "idiosyncratic_drift"}
 
 
@@ -38,7 +38,7 @@ def _unsuited_variances(frame: pd.DataFrame, lags: int) -> list[str]:
     """Name the series whose ln h, which the priors centre on zero, is far from it."""
     scales = residual_scales(frame.to_numpy(), lags)[:-1]
     levels = 2 * np.log(scales) - frame.iloc[:, -1].mean()
-    return list(frame.columns[:-1][np.abs(levels) > _FARTHEST_LOG_VARIANCE])
+    return list(frame.columns[:-1][np.clip(levels, *_LOG_VARIANCES) != levels])
 
 
 def _pulled_sites(frame: pd.DataFrame, lags: int, intercept: bool) -> dict[str, list[str]]:

@@ -50,6 +50,11 @@ def test_a_fall_needs_its_whole_band_below_zero():
     assert findings.falls("", band - 0.2).ours == "-1.20 (-2.20, -0.10)"
 
 
+def test_a_fit_that_is_not_usable_neither_agrees_nor_disagrees():
+    assert findings.within("phi", 1.0, 1.0, 0.1).verdict == "yes"
+    assert findings.within(f"phi{findings.NOT_CONVERGED}", 1.0, 1.0, 0.1).verdict == "unknown"
+
+
 def test_each_prior_has_a_checkpoint_of_its_own(tmp_path):
     panel, lengths = zoo.Panel(frame=tiny.noise()), resuming.UntilConverged(0)
     models = [zoo.CommonVolatilityVAR(tiny.BLOCKS, 1, effect_scale=s) for s in (0.2, 0.2, 1.0)]

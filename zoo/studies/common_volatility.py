@@ -21,7 +21,7 @@ from zoo.fitted import Fit
 from zoo.models.volatility_in_mean.common_volatility import CommonVolatilityVAR
 from zoo.report import plots
 from zoo.studies import common_volatility_robustness, output
-from zoo.studies.findings import Finding, band_text, within
+from zoo.studies.findings import NOT_CONVERGED, Finding, band_text, within
 from zoo.studies.published_responses import RESPONSES
 from zoo.studies.replication import Replication
 from zoo.studies.resuming import Lengths, resumed_fit
@@ -150,6 +150,24 @@ def _other_shocks(shocks: Shocks, outside: pd.DataFrame, folder: Path) -> Findin
     return Finding("Table 2", "none significant", ours, "none at 5%", count == 0)
 
 
+def _report(
+    result: Fit, indexes: pd.DataFrame, outside: pd.DataFrame | None, folder: Path
+) -> Iterator[Finding]:
+    yield from _responses(result)
+    table = correlations(result, indexes)
+    output.report("Correlations", table, folder / "correlations.csv")
+    for name, row in table.iterrows():
+        yield within(f"correlation of {name}", row["paper"], row["ours"], 0.05)
+    yield from _loadings(result, folder)
+    name = "first component of the idiosyncratic volatilities"
+    yield within(name, _PAPERS_FIRST_COMPONENT, first_component(result), 0.05)
+    draw_figures(result, folder)
+    draw_decompositions(result, folder)
+    draw_scenario(result, shocks := result.shocks(), folder)
+    if outside is not None:
+        yield _other_shocks(shocks, outside, folder)
+
+
 def _fit_and_report(
     model: CommonVolatilityVAR,
     panel: Panel,
@@ -158,7 +176,7 @@ def _fit_and_report(
     root: Path,
     folder: Path,
 ) -> Iterator[Finding]:
-    """Of the first mode, if there are several. Its status is the first finding."""
+    """Report on the first mode, if there are several. The fit's status is the first finding."""
     indexes = outside_indexes(data_dir)
     try:
         outside = outside_shocks.load(data_dir)
@@ -171,21 +189,10 @@ def _fit_and_report(
     print(diagnosis := result.diagnose())
     (folder / "diagnosis.txt").write_text(f"{diagnosis}\n", encoding="utf-8")
     yield Finding("status of the fit", "", diagnosis.status, "", None)
-    result = result.modes()[0]
-    yield from _responses(result)
-    output.report(
-        "Correlations", table := correlations(result, indexes), folder / "correlations.csv"
-    )
-    for name, row in table.iterrows():
-        yield within(f"correlation of {name}", row["paper"], row["ours"], 0.05)
-    yield from _loadings(result, folder)
-    name = "first component of the idiosyncratic volatilities"
-    yield within(name, _PAPERS_FIRST_COMPONENT, first_component(result), 0.05)
-    draw_figures(result, folder)
-    draw_decompositions(result, folder)
-    draw_scenario(result, shocks := result.shocks(), folder)
-    if outside is not None:
-        yield _other_shocks(shocks, outside, folder)
+    first = result.modes()[0]
+    caveat = "" if first.mixing.usable else NOT_CONVERGED
+    for finding in _report(first, indexes, outside, folder):
+        yield finding._replace(result=finding.result + caveat)
 
 
 def run(

@@ -21,7 +21,7 @@ from zoo.report import plots
 from zoo.studies import endogenous_simulation, output
 from zoo.studies.endogenous_simulation import SYMBOLS
 from zoo.studies.exogeneity import exogeneity
-from zoo.studies.findings import Finding, within_two_sds
+from zoo.studies.findings import NOT_CONVERGED, Finding, within_two_sds
 from zoo.studies.replication import Replication
 from zoo.studies.resuming import resumed_fit
 
@@ -98,7 +98,7 @@ def _folder_of(prior: str, root: Path) -> Path:
 
 
 def _label(name: str, result: Fit) -> str:
-    return name + ("" if result.diagnose(parameters=False).usable else " (not converged)")
+    return name + ("" if result.diagnose(parameters=False).usable else NOT_CONVERGED)
 
 
 def _draw_posteriors(fits: dict[str, Fit], path: Path) -> None:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
+NOT_CONVERGED = " (not converged)"  # ends the name of a fit that is not usable
+
 
 class Finding(NamedTuple):
     """A row of a replication's table."""
@@ -13,6 +15,13 @@ class Finding(NamedTuple):
     ours: str
     rule: str
     agrees: bool | None  # None where the two cannot be compared
+
+    @property
+    def verdict(self) -> str:
+        """A result of chains that are not usable neither agrees nor disagrees."""
+        if NOT_CONVERGED in self.result:
+            return "unknown"
+        return {True: "yes", False: "no", None: "not comparable"}[self.agrees]
 
 
 def band_text(band: xr.Dataset, digits: int = 2) -> str:

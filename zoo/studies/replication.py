@@ -12,8 +12,6 @@ from zoo.report.tables import write_csv
 from zoo.studies import output
 from zoo.studies.findings import Finding
 
-_VERDICTS = {True: "yes", False: "no", None: "not comparable"}
-
 
 class Replication:
     """It keeps each finished part's findings, with the settings that they came from."""
@@ -44,12 +42,11 @@ class Replication:
     def finish(self) -> None:
         """Write the table, with the findings of any other parts that have run in this folder."""
         rows = [
-            {"part": name, **Finding(*finding)._asdict(), "settings": part["settings"]}
+            [name, *finding[:-1], Finding(*finding).verdict, part["settings"]]
             for name, part in self._parts.items()
             for finding in part["findings"]
         ]
         table = pd.DataFrame(rows, columns=["part", *Finding._fields, "settings"])
-        table["agrees"] = [_VERDICTS[row["agrees"]] for row in rows]
         table = table.set_index(["part", "result"])
         write_csv(table, self._folder / "comparison.csv")
         if rows:

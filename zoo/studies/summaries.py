@@ -13,6 +13,7 @@ from zoo.files import replacing
 from zoo.fitted import Fit
 from zoo.inference.schedule import Schedule
 from zoo.models.base import Model
+from zoo.studies.findings import NOT_CONVERGED
 from zoo.studies.resuming import Lengths, checkpoint_of, fingerprint, lengths_label, resumed_fit
 
 LEVEL = 0.7
@@ -83,7 +84,7 @@ def caveat(summary: xr.Dataset) -> str:
     """For labels, so that a figure cannot hide a fit that is not usable, or its other modes."""
     modes = summary.attrs.get("modes", 1)
     text = f" (mode 1 of {modes})" if modes > 1 else ""
-    return text if summary.attrs["usable"] else f"{text} (not converged)"
+    return text if summary.attrs["usable"] else text + NOT_CONVERGED
 
 
 def bands(summaries: dict[str, xr.Dataset], quantity: str) -> dict[str, xr.Dataset]:

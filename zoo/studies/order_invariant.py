@@ -148,10 +148,12 @@ def _ordering(fits: dict[str, xr.Dataset], folder: Path) -> Iterator[Finding]:
     _draw_responses(fits, [_MAIN, _HORSESHOE], folder / "horseshoe")
     tables = {}
     for name, is_invariant in (("OI-TVC", True), ("CCM-TVC", False)):
-        tables[name] = summaries.disagreement(fits[f"{name}-42"], fits[f"{name}-RO-42"])
+        pair = fits[f"{name}-42"], fits[f"{name}-RO-42"]
+        tables[name] = summaries.disagreement(*pair)
+        caveat = max(map(summaries.caveat, pair), key=len)
         largest = float(tables[name]["root mean square"].max())
         yield Finding(
-            f"{name}-42 in reverse order",
+            f"{name}-42 in reverse order{caveat}",
             "the same" if is_invariant else "differs",
             f"differs by {largest:.1f} Monte Carlo errors",
             "the same if that is under 2",

@@ -190,6 +190,9 @@ def test_shifts_agree_with_fresh_fits(name, optimised):
     build, sites = MODELS[name]
     model = build()
     frame = tiny.noise_for(model)
+    if name == "Markov switching":
+        # Without true regimes, each fit would settle on labels of its own.
+        frame["a"] *= np.where(np.arange(len(frame)) // 20 % 2, 5.0, 1.0)
     lengths = dict(warmup=300, draws=2000, sampler=tiny.plan(model, "auto"), progress=False)
     fit = zoo.fit(model, frame, **lengths)
     shifts = fit.sensitivity(sites, draws=2000, progress=False).shifts

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.frequencies import CALENDAR
-from zoo.data.indexes import as_pandas, with_dates
+from zoo.data.indexes import as_pandas, is_dated, with_dates
 from zoo.data.transforms import Units, undo
 from zoo.errors import InputError, require_known
 
@@ -36,7 +36,7 @@ class Panel:
     def period(self) -> str:
         """The step between dates: "months", "quarters", "years", or else "periods"."""
         dates = self.frame.index
-        if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
+        if not is_dated(dates):
             return "periods"
         steps = set(np.diff(dates.year * 12 + dates.month))
         names = {own.months: name for name, own in CALENDAR.items()}

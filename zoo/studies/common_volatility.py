@@ -215,7 +215,4 @@ def run(
         ),
         Part.ROBUSTNESS: partial(common_volatility_robustness.run, wide, panel, schedule, folder),
     }
-    for part in Part:
-        if part in parts:
-            replication.part(part, work[part])
-    replication.finish()
+    replication.run(work, parts)

@@ -203,7 +203,4 @@ def run(
         Part.TRANSITION_VARIABLES: partial(_report_transition_variables, estimate, folder),
         Part.SIZE: partial(_report_size, panel, replications, seed, folder),
     }
-    for part in Part:
-        if part in parts:
-            replication.part(part, work[part])
-    replication.finish()
+    replication.run(work, parts)

@@ -70,12 +70,15 @@ def models(panel: Panel) -> dict[str, OrderInvariantVAR]:
     }
 
 
-def main_figures(summary: xr.Dataset) -> dict[str, str]:
+def _peaks_in_2020(summary: xr.Dataset) -> pd.Series:
+    """Return each factor's highest uncertainty in 2020, over its median in the sample."""
     median = summary["uncertainty"].sel(bound="median")
-    peaks = median.sel(date="2020").max("date") / median.median("date")
-    found = {
-        f"{name}: 2020 peak / median": f"{peak:.1f}" for name, peak in peaks.to_series().items()
-    }
+    return (median.sel(date="2020").max("date") / median.median("date")).to_series()
+
+
+def main_figures(summary: xr.Dataset) -> dict[str, str]:
+    peaks = _peaks_in_2020(summary)
+    found = {f"{name}: 2020 peak / median": f"{peak:.1f}" for name, peak in peaks.items()}
     for shock in summary.get_index("shock"):
         for name in ("PAYEMS", "INDPRO"):
             lower, middle, upper = summary["response"].sel(horizon=12, variable=name, shock=shock)
@@ -112,8 +115,7 @@ def _classification(fits: dict[str, xr.Dataset], folder: Path) -> Iterator[Findi
             share = (probability.sel(factor=block, unclassified=name) > 0.5).mean().item()
             ours = f"{block} on {share:.0%} of dates"
             yield Finding(f"{name}{caveat}", f"mostly {block}", ours, "on over half", share > 0.5)
-    median = summary["uncertainty"].sel(bound="median")
-    peaks = (median.sel(date="2020").max("date") / median.median("date")).to_series()
+    peaks = _peaks_in_2020(summary)
     yield Finding(
         f"uncertainty in 2020{caveat}",
         "macro dwarfs financial",

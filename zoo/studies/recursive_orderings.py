@@ -147,7 +147,4 @@ def run(folder: Path, parts: Collection[Part], periods: int, schedule: Schedule)
         Part.FIGURE: lambda: _report_figure(solutions(), periods, schedule.seed, folder),
         Part.OTHER_MODELS: lambda: laboratory.run(solutions(), schedule, folder),
     }
-    for part in Part:
-        if part in parts:
-            replication.part(part, work[part])
-    replication.finish()
+    replication.run(work, parts)

@@ -1,7 +1,7 @@
 """A replication's folder: its parts, which a stopped run does not repeat, and its one table."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,15 @@ class Replication:
         findings = list(work())
         self._parts[name] = {"settings": self._settings, "is_pending": True, "findings": findings}
         self._save()
+
+    def run(
+        self, work: Mapping[Any, Callable[[], Iterable[Finding]]], chosen: Collection[str]
+    ) -> None:
+        """Do the `chosen` parts in the order of `work`, and write the table."""
+        for name, own in work.items():
+            if name in chosen:
+                self.part(name, own)
+        self.finish()
 
     def finish(self) -> None:
         """Write the table, with the findings of any other parts that have run in this folder."""

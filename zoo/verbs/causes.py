@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.exclusions import Spans, extreme_episode, informative
+from zoo.data.indexes import is_dated
 
 _STRETCH = 12  # dates
 _STILLNESS = 0.05  # of a series' usual change
@@ -54,8 +55,7 @@ def untreated_episode(frame: pd.DataFrame, exclude: Spans) -> Iterator[str]:
     """Name a run of extreme dates that the model takes for ordinary ones."""
     dates = extreme_episode(frame, exclude)
     if len(dates):
-        is_dated = isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex)
-        ends = dates[[0, -1]].astype(str) if is_dated else dates[[0, -1]]
+        ends = dates[[0, -1]].astype(str) if is_dated(dates) else dates[[0, -1]]
         first, last = ends.tolist()
         if first == last:
             yield (

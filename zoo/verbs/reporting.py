@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from zoo.data.frequencies import FREQUENCIES
+from zoo.data.indexes import is_dated
 from zoo.errors import InputError, NotApplicable
 from zoo.files import FilePath, replacing
 from zoo.report import page, plots
@@ -153,10 +154,10 @@ def _results(fit: Any, recessions: bool) -> Iterator[Section]:
 
 
 def write_report(fit: Any, path: FilePath, recessions: bool | None) -> None:
-    is_dated = isinstance(fit.data.frame.index, pd.PeriodIndex | pd.DatetimeIndex)
-    if recessions and not is_dated:
+    has_dates = is_dated(fit.data.frame.index)
+    if recessions and not has_dates:
         raise InputError("Recessions need dates. Give the data a PeriodIndex.")
-    shaded = is_dated and (fit.data.country == "US" if recessions is None else recessions)
+    shaded = has_dates and (fit.data.country == "US" if recessions is None else recessions)
     with replacing(path) as draft:  # first, so that a bad path is found before the work
         diagnosis = fit.diagnose()
         sections = [

@@ -11,6 +11,7 @@ from jax import Array
 
 from kernels import metropolis, scans
 from kernels.noise import normal
+from kernels.tridiagonal import Tridiagonal
 
 
 def innovations(path: Array, persistence: Array) -> Array:
@@ -19,17 +20,22 @@ def innovations(path: Array, persistence: Array) -> Array:
     return jnp.concatenate([first[None], path[1:] - persistence[None] * path[:-1]])
 
 
+def precision(dates: int, persistence: Array, variance: Array) -> Tridiagonal:
+    """Return the precision of one series of two or more dates."""
+    date = jnp.arange(dates)
+    is_last = date == dates - 1
+    diagonal = jnp.where((date == 0) | is_last, 1.0, 1 + persistence**2)
+    return Tridiagonal(diagonal / variance, jnp.where(is_last, 0.0, -persistence / variance))
+
+
 def precision_bands(dates: int, persistence: Array, variance: Array) -> Array:
-    """Return the bands of the tridiagonal precision of one series of two or more dates."""
-    diagonal = jnp.full(dates, 1 + persistence**2).at[jnp.array([0, -1])].set(1.0)
-    below = jnp.full(dates, -persistence).at[-1].set(0.0)
-    return jnp.stack([diagonal, below], axis=1) / variance
+    """Return `precision` as the bands that `banded` takes."""
+    return jnp.stack(precision(dates, persistence, variance), axis=1)
 
 
 def _accumulate(persistence: Array, shocks: Array, reverse: bool) -> Array:
     if scans.is_parallel():
-        matrices = jnp.broadcast_to(persistence, shocks.shape)[..., None, None]
-        return scans.affine(matrices, shocks[..., None], reverse)[..., 0]
+        return scans.recurrence(jnp.broadcast_to(persistence, shocks.shape), shocks, reverse)
 
     def loop(persistence: Array, shocks: Array) -> Array:
         def advance(previous: Array, shock: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from kernels import banded, gaussian
 class BorderedCholesky(NamedTuple):
     """This is the Cholesky factor L = [[path, 0], [border', corner]] of a bordered matrix."""
 
-    path: banded.BandedCholesky
+    path: gaussian.Cholesky
     border: Array  # (path size, coefficients)
     corner: gaussian.DenseCholesky
 
@@ -38,8 +38,12 @@ class BorderedCholesky(NamedTuple):
         return jnp.concatenate([head, self.corner.multiply_upper(tail)])
 
 
-def cholesky(bands: Array, border: Array, corner: Array) -> BorderedCholesky:
-    """Factor Q in time linear in the length of the path."""
-    path = banded.cholesky(bands)
+def extended(path: gaussian.Cholesky, border: Array, corner: Array) -> BorderedCholesky:
+    """Factor Q, given the factor of its banded part."""
     border = jax.vmap(path.solve_lower, in_axes=1, out_axes=1)(border)
     return BorderedCholesky(path, border, gaussian.cholesky(corner - border.T @ border))
+
+
+def cholesky(bands: Array, border: Array, corner: Array) -> BorderedCholesky:
+    """Factor Q in time linear in the length of the path."""
+    return extended(banded.cholesky(bands), border, corner)

@@ -226,6 +226,32 @@ def dated_regression(
     return gaussian.from_information(factor, (shift + prior_precision * prior_mean)[free])
 
 
+def structural_regression(
+    regressors: Array,
+    outcomes: Array,
+    impact: Array,
+    weights: Array,
+    prior_mean: Array,
+    prior_precision: Array,
+    mask: Array | None = None,
+) -> gaussian.Gaussian:
+    """Return `dated_regression` for errors whose precision is impact' diag(weights[t]) impact.
+
+    That takes one sum over the dates for each shock, and not one for each pair of equations.
+    """
+    shocks, width = prior_mean.shape
+    weighted = (weights.T[:, None] * regressors.T[None]).reshape(shocks * width, -1)
+    grams = (weighted @ regressors).reshape(shocks, width, width)
+    gram = jnp.einsum("sij,sab->iajb", impact[:, :, None] * impact[:, None], grams)
+    gram = gram.reshape(prior_mean.size, -1)
+    shift = impact.T @ ((weights * (outcomes @ impact.T)).T @ regressors)
+    if mask is not None:
+        gram *= jnp.outer(mask, mask)
+        shift *= mask
+    factor = gaussian.cholesky(gram + jnp.diag(prior_precision.ravel()))
+    return gaussian.from_information(factor, (shift + prior_precision * prior_mean).ravel())
+
+
 def triangular_rows(
     errors: Array, weights: Array, prior_mean: Array, prior_precision: Array
 ) -> gaussian.Gaussian:

@@ -47,10 +47,12 @@ class DenseCholesky(NamedTuple):
     lower: Array  # (size, size)
 
     def solve_lower(self, vector: Array) -> Array:
-        return _solve_lower(self.lower, vector)
+        is_scalar = self.lower.shape == (1, 1)
+        return vector / self.lower[0, 0] if is_scalar else _solve_lower(self.lower, vector)
 
     def solve_upper(self, vector: Array) -> Array:
-        return _solve_upper(self.lower, vector)
+        is_scalar = self.lower.shape == (1, 1)
+        return vector / self.lower[0, 0] if is_scalar else _solve_upper(self.lower, vector)
 
     def multiply_upper(self, vector: Array) -> Array:
         return vector @ self.lower
@@ -67,8 +69,19 @@ def lower_gram(rows: Array, weights: Array) -> Array:
     return jnp.concatenate(panels)
 
 
+def _root(pivot: Array) -> Array:
+    return jnp.where(pivot > 0, jnp.sqrt(pivot), jnp.nan)
+
+
 def cholesky(precision: Array) -> DenseCholesky:
     """Factor a precision from its lower triangle. One that is not positive definite gives NaN."""
+    # Written out, the smallest sizes need no loop of LAPACK calls under vmap.
+    if precision.shape == (1, 1):
+        return DenseCholesky(_root(precision))
+    if precision.shape == (2, 2):
+        first = _root(precision[0, 0])
+        below = precision[1, 0] / first
+        return DenseCholesky(jnp.array([[first, 0.0], [below, _root(precision[1, 1] - below**2)]]))
     return DenseCholesky(_cholesky(precision))
 
 

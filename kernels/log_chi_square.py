@@ -5,6 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from kernels import elementary
+
 # Their Table 1.
 PROBABILITIES, MEANS, VARIANCES = np.array(
     [
@@ -42,7 +44,7 @@ def _cumulative(value: Array) -> list[Array]:
 
 def logdensity(value: Array) -> Array:
     """Return the mixture's log density, elementwise."""
-    return _log_component(9, value) + jnp.log(_cumulative(value)[-1])
+    return _log_component(9, value) + elementary.log(_cumulative(value)[-1])
 
 
 def sample_components(rng_key: Array, value: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kernels import unstable
+from kernels import elementary, unstable
 
 Shape = tuple[int, ...]
 
@@ -72,19 +72,11 @@ SPLITMIX = unstable.define_generator(
 )
 
 
-def _sine(angle: Array) -> Array:
-    """Return the sine, exact to rounding within a quarter turn. XLA's own is not vectorised."""
-    total = jnp.ones_like(angle)
-    for power in range(21, 1, -2):
-        total = 1 - angle**2 * (1 / (power * (power - 1))) * total
-    return angle * total
-
-
 @partial(jax.jit, static_argnames=("shape", "dtype"))
 def normal(rng_key: Array, shape: Shape = (), dtype: Any = float) -> Array:
     """Draw standard normals by Box and Muller's transform, with a key of any generator."""
     radius, angle = jax.random.uniform(rng_key, (2, *shape), dtype)
-    return jnp.sqrt(-2 * jnp.log(1 - radius)) * _sine(np.pi * (angle - 0.5))
+    return jnp.sqrt(-2 * elementary.log(1 - radius)) * elementary.sine(np.pi * (angle - 0.5))
 
 
 @partial(jax.jit, static_argnames=("shape", "dtype"))

@@ -5,10 +5,12 @@ An associative scan does several times the work, which only pays where cores are
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_batching import sequential_vmap
 
 from kernels import unstable
 
@@ -34,6 +36,28 @@ def affine(matrices: Array, shifts: Array, reverse: bool = False) -> Array:
         return then[0] @ first[0], jnp.einsum("...ab,...b->...a", then[0], first[1]) + then[1]
 
     return jax.lax.associative_scan(compose, (matrices, shifts), reverse=reverse)[1]
+
+
+def _in_turn(slopes: Array, shifts: Array, reverse: bool) -> Array:
+    def advance(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        current = row[0] * previous + row[1]
+        return current, current
+
+    return jax.lax.scan(advance, jnp.zeros_like(shifts[0]), (slopes, shifts), reverse=reverse)[1]
+
+
+_LOOPS = {reverse: sequential_vmap(partial(_in_turn, reverse=reverse)) for reverse in (False, True)}
+
+
+def recurrence(slopes: Array, shifts: Array, reverse: bool = False) -> Array:
+    """Solve x[t] = slopes[t] x[t - 1] + shifts[t] from zero, for each entry of any further axes."""
+
+    def compose(first: tuple[Array, Array], then: tuple[Array, Array]) -> tuple[Array, Array]:
+        return then[0] * first[0], then[0] * first[1] + then[1]
+
+    if is_parallel():
+        return jax.lax.associative_scan(compose, (slopes, shifts), reverse=reverse)[1]
+    return as_one_kernel(_LOOPS[reverse], slopes, shifts)
 
 
 def as_one_kernel(loop: Callable[..., Array], *arrays: Array) -> Array:

@@ -15,7 +15,16 @@ import jax.numpy as jnp
 from blackjax.base import SamplingAlgorithm
 from jax import Array
 
-from kernels import autoregression, bordered, conjugate, gaussian, log_chi_square, metropolis
+from kernels import (
+    autoregression,
+    bordered,
+    conjugate,
+    elementary,
+    gaussian,
+    log_chi_square,
+    metropolis,
+    tridiagonal,
+)
 from kernels.algorithm import bind
 from kernels.noise import normal
 
@@ -79,7 +88,7 @@ def _log_variance(state: VolatilityState, model: VolatilityModel) -> Array:
 
 def _log_squares(model: VolatilityModel) -> Array:
     squares = model.residuals**2
-    return jnp.log(squares + _OFFSET * squares.mean())
+    return elementary.log(squares + _OFFSET * squares.mean())
 
 
 def _log_correction(state: VolatilityState, model: VolatilityModel) -> Array:
@@ -102,11 +111,11 @@ def linearised_conditional(
 ) -> gaussian.Gaussian:
     """Return the joint Gaussian of the path and then the coefficients, given the indicators."""
     observed, weights = linearised
-    bands = autoregression.precision_bands(len(observed), model.persistence, variance)
+    prior = autoregression.precision(len(observed), model.persistence, variance)
     border = weights[:, None] * model.regressors
     corner = border.T @ model.regressors + jnp.diag(model.prior_precision)
     shift = [weights * observed, observed @ border + model.prior_precision * model.prior_mean]
-    factor = bordered.cholesky(bands.at[:, 0].add(weights), border, corner)
+    factor = bordered.extended(tridiagonal.cholesky(prior.plus_diagonal(weights)), border, corner)
     return gaussian.from_information(factor, jnp.concatenate(shift))
 
 

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kernels import autoregression, banded, gaussian, metropolis
+from kernels import autoregression, elementary, gaussian, metropolis, tridiagonal
 from kernels.noise import normal
 
 
@@ -57,13 +57,15 @@ def update(
             is_first, 0.0, root @ normal(step_key, (2,), root.dtype)
         )
         persistence, variance = from_unconstrained(parameters)
-        bands = autoregression.precision_bands(len(residuals), persistence, variance)
-        factor = banded.cholesky(bands.at[:, 0].add(curvature))
+        prior = autoregression.precision(len(residuals), persistence, variance)
+        factor = tridiagonal.cholesky(prior.plus_diagonal(curvature))
         centre = gaussian.from_information(factor, shift).whitened_mean
         place = jnp.where(is_first, factor.multiply_upper(current.path) - centre, place)
-        path = jnp.where(is_first, current.path, factor.solve_upper(centre + place))
-        terms = path + residuals**2 * jnp.exp(-path) + 2 * jnp.log(factor.bands[:, 0])
-        terms += autoregression.innovations(path, persistence) ** 2 / variance + parameters[1]
+        path = factor.solve_upper(centre + place)
+        # The factor's quadratic form is the prior's and the curvature's together.
+        prior_squares = (centre + place) ** 2 - curvature * path**2
+        terms = path + residuals**2 * jnp.exp(-path) + prior_squares
+        terms += 2 * elementary.log(factor.roots) + parameters[1]
         # Half a power for the stationary start, and one for each change of variable.
         volume = 1.5 * jnp.log1p(-(persistence**2)) + parameters[1]
         new = log_prior(persistence, variance) + volume - terms.sum() / 2

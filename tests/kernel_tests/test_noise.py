@@ -28,8 +28,6 @@ def test_split_and_folded_keys_give_independent_uniforms():
 
 
 def test_normals():
-    angles = np.linspace(-np.pi / 2, np.pi / 2, 101)
-    np.testing.assert_allclose(noise._sine(angles), np.sin(angles), atol=1e-15, rtol=0)
     assert stats.kstest(noise.normal(key(), (SIZE,)), "norm").pvalue > 1e-3
 
 

@@ -95,3 +95,20 @@ def test_a_regression_wide_enough_to_be_built_in_panels():
     )
     expected = np.linalg.solve((x.T * weights) @ x + np.eye(200), x.T @ (weights * y) + 1)
     np.testing.assert_allclose(distribution.mean, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_a_structural_regression_matches_dense_algebra(is_masked):
+    x, y, impact, weights, prior = random_system()
+    mask = np.random.default_rng(1).random((3, 4)) < 0.7 if is_masked else np.ones((3, 4), bool)
+    precisions = np.einsum("si,ts,sj->tij", impact, weights, impact)
+    rows = np.einsum("ij,ta->tija", np.eye(3), x).reshape(20, 3, 12) * mask.ravel()[None, None]
+    precision = np.einsum("tia,tij,tjb->ab", rows, precisions, rows)
+    precision += np.diag(prior.scale.ravel() ** -2)
+    shift = np.einsum("tia,tij,tj->a", rows, precisions, y) + (prior.mean / prior.scale**2).ravel()
+    drawn = conjugate.structural_regression(
+        x, y, impact, weights, prior.mean, prior.scale**-2, mask if is_masked else None
+    )
+    lower = drawn.factor.lower
+    np.testing.assert_allclose(lower @ lower.T, precision, atol=1e-10)
+    np.testing.assert_allclose(lower @ drawn.whitened_mean, shift, atol=1e-10)

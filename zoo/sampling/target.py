@@ -26,6 +26,11 @@ from zoo.sampling.model_function import SERIES, ModelFunction, is_latent
 Position = dict[str, Array]
 
 _DRAWS_FOR_A_MEDIAN = 5  # few, so that chains still start apart
+_TRUNCATED = (
+    dist.LeftTruncatedDistribution,
+    dist.RightTruncatedDistribution,
+    dist.TwoSidedTruncatedDistribution,
+)
 
 
 def _priors_alone(spec: None, data: None, priors: dict[str, dist.Distribution]) -> None:
@@ -180,6 +185,12 @@ class Target:
         """Elementwise if the prior is. NumPyro's own may be finite outside the support."""
         prior = self.prior(site)
         return jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
+
+    def unnormalised_log_prior(self, site: str, value: Array) -> Array:
+        """`log_prior` less any constant of truncation, which takes long to compile."""
+        prior = self.prior(site)
+        density = prior.base_dist if type(prior) in _TRUNCATED else prior
+        return jnp.where(prior.support(value), density.log_prob(value), -jnp.inf)
 
     def trace(self, position: Position) -> dict[str, Any]:
         return handlers.trace(handlers.substitute(self.model, position)).get_trace()

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array
-from scipy.signal import lfilter
 
 from kernels import autoregression, conjugate, gaussian, stochastic_volatility, volatility_dynamics
 from kernels.stochastic_volatility import VolatilityInfo, VolatilityModel, VolatilityState
@@ -43,7 +42,10 @@ def dynamics_parameters(variables: int) -> dict[str, Parameter]:
 
 def wander(rng: np.random.Generator, dates: int, width: int) -> np.ndarray:
     """Draw random persistent paths to start a chain from."""
-    return lfilter([0.2], [1, -0.9], rng.normal(size=(dates, width)), axis=0)
+    paths = 0.2 * rng.normal(size=(dates, width))
+    for date in range(1, dates):
+        paths[date] += 0.9 * paths[date - 1]
+    return paths
 
 
 def own_paths(p: Draws) -> OwnPaths:
@@ -53,6 +55,12 @@ def own_paths(p: Draws) -> OwnPaths:
 
 def deviations(position: Position) -> Array:
     return position[PATH] - position[MEAN][None]
+
+
+def _own_log_prior(target: Target, site: str, index: Array, value: Array) -> Array:
+    """Return one series' term of an elementwise prior, up to a constant."""
+    for_all = jnp.broadcast_to(value, target.priors[site].shape())
+    return target.unnormalised_log_prior(site, for_all)[index]
 
 
 def update_paths(
@@ -67,7 +75,7 @@ def update_paths(
 
     def update(index: Array, state: VolatilityState, model: VolatilityModel) -> Any:
         def log_prior(variance: Array) -> Array:
-            return target.log_prior(VARIANCE, states.variance.at[index].set(variance))[index]
+            return _own_log_prior(target, VARIANCE, index, variance)
 
         key = jax.random.fold_in(rng_key, index)
         return kernel(key, state, model, log_prior if interweave else None)
@@ -88,7 +96,7 @@ class Persistence(Block):
             position[PERSISTENCE],
             deviations(position),
             position[VARIANCE],
-            partial(target.log_prior, PERSISTENCE),
+            partial(target.unnormalised_log_prior, PERSISTENCE),
         )
         return Step({PERSISTENCE: persistence}, stats={"acceptance": info.acceptance_rate.mean()})
 
@@ -130,10 +138,8 @@ class DynamicsWithPaths(Block):
             index: Array, state: DynamicsState, own: Array, anchor: Array, covariance: Array
         ) -> Any:
             def log_prior(*parameters: Array) -> Any:
-                pairs = zip((PERSISTENCE, VARIANCE), current, parameters, strict=True)
-                return sum(
-                    target.log_prior(s, every.at[index].set(v))[index] for s, every, v in pairs
-                )
+                pairs = zip((PERSISTENCE, VARIANCE), parameters, strict=True)
+                return sum(_own_log_prior(target, site, index, value) for site, value in pairs)
 
             # The floor is about a third of the sd that so many dates leave.
             root = gaussian.cholesky(2 * covariance + 6 / len(own) * jnp.eye(2)).lower

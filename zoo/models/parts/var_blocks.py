@@ -10,13 +10,15 @@ import numpy as np
 from jax import Array
 
 from kernels import conjugate, equation_by_equation, gaussian, joint_coefficients
-from kernels.var_preconditioner import precondition
+from kernels.var_preconditioner import Preconditioner, precondition
 from kernels.var_system import CoefficientPrior, CoefficientState, VARSystem
 from zoo.data.design import Data, mask_of
 from zoo.errors import InputError
 from zoo.sampling.blocks import Block, Conditional, Step
 from zoo.sampling.target import Position, Target
 from zoo.sampling.warmup import Phase, track
+
+_REFRESH = 10  # sweeps of warm-up between preconditioners
 
 System = Callable[[Position, Target, tuple[str, ...]], VARSystem]  # of the sites that a block owns
 
@@ -81,14 +83,22 @@ class CoefficientsByEquation(Block):
 class SolverTuning(NamedTuple):
     centre: Array  # the average over warm-up, where the solver starts
     stats: dict[str, Array]  # of the last draw
+    preconditioner: Preconditioner | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class CoefficientsJointly(Block):
+    """It draws all the coefficients at once.
+
+    A preconditioner costs as much as dozens of the solver's steps. Where the regressors are data,
+    one from warm-up goes on serving, and `keeps_preconditioner` says so.
+    """
+
     name: str = "coefficients"
     method: str = "joint Gaussian by conjugate gradients"
     system: System
     reversible: bool = True
+    keeps_preconditioner: bool = False
 
     def init(self, position: Position, target: Target) -> SolverTuning:
         if target.data.lag_mask is not None:
@@ -97,18 +107,26 @@ class CoefficientsJointly(Block):
                 "zoo.make_plan(model, data) for this model."
             )
         stats = dict.fromkeys(["acceptance", "steps"], jnp.zeros(()))
-        return SolverTuning(self.system(position, target, self.owns).prior.mean, stats)
+        system = self.system(position, target, self.owns)
+        if not self.keeps_preconditioner:
+            return SolverTuning(system.prior.mean, stats)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(precondition, system))
+        return SolverTuning(system.prior.mean, stats, blank)
 
     def step(
         self, rng_key: Array, position: Position, tuning: SolverTuning, target: Target, phase: Phase
     ) -> Step:
         system = self.system(position, target, self.owns)
         state = CoefficientState(join_columns([position[site] for site in self.owns]))
+        kept = tuning.preconditioner
+        if kept is not None:
+            is_due = ~kept.scales.any() | (phase.adapting & (phase.sweep % _REFRESH == 0))
+            kept = jax.lax.cond(is_due, lambda: precondition(system), lambda: tuning.preconditioner)
         state, info = joint_coefficients.build_kernel()(
-            rng_key, state, system, precondition(system), tuning.centre
+            rng_key, state, system, kept or precondition(system), tuning.centre
         )
         stats = {"acceptance": info.acceptance_rate, "steps": info.num_iterations.astype(float)}
-        tuning = SolverTuning(track(phase, tuning.centre, state.position), stats)
+        tuning = SolverTuning(track(phase, tuning.centre, state.position), stats, kept)
         return Step(split_columns(state.position, self.owns, position), tuning, stats)
 
 

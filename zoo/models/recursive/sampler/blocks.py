@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kernels import autoregression, banded, conjugate, gaussian
+from kernels import autoregression, conjugate, gaussian, tridiagonal
 from kernels.collapsed_regression import Regression
 from kernels.stochastic_volatility import VolatilityModel, VolatilityState
 from kernels.var_system import CoefficientPrior, VARSystem
-from zoo.data.design import coefficient_sites
+from zoo.data.design import coefficient_sites, mask_of
 from zoo.models.parts import ar1_volatility, outliers, var_blocks
 from zoo.models.parts.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
 from zoo.models.recursive import equations
@@ -62,6 +62,26 @@ def var_system(position: Position, target: Target, sites: tuple[str, ...] = ()) 
         shock_weights(position, target),
         CoefficientPrior.independent(mean, precision**-0.5),
     )
+
+
+@dataclass(frozen=True)
+class CoefficientsConditional:
+    """The conditional of some sites of the mean, all at once."""
+
+    sites: tuple[str, ...]
+
+    def __call__(self, position: Position, target: Target) -> Conditional:
+        system = var_system(position, target, self.sites)
+        mask = mask_of(target.data, {site: position[site] for site in self.sites})
+
+        def unpack(value: Array) -> Position:
+            matrix = value.reshape(system.prior.mean.shape)
+            return var_blocks.split_columns(matrix, self.sites, position)
+
+        distribution = conjugate.structural_regression(
+            *system[:4], system.prior.mean, system.prior.scale**-2, mask
+        )
+        return Conditional(distribution, unpack)
 
 
 def impact_conditional(position: Position, target: Target) -> Conditional:
@@ -180,10 +200,11 @@ class PathWithEquation(Block):
             squares = jnp.sum(autoregression.innovations(path, persistence) ** 2)
             return regression.loglikelihood(path + offset) - squares / (2 * variance)
 
-        bands = autoregression.precision_bands(len(path), persistence, variance)
-        bands = bands.at[:, 0].add(regression.information(tuning.log_variance[:, index]))
+        prior = autoregression.precision(len(path), persistence, variance)
+        information = regression.information(tuning.log_variance[:, index])
+        metric = tridiagonal.cholesky(prior.plus_diagonal(information))
         path, step_size, stats = hmc_step(
-            path_key, path, logdensity, banded.cholesky(bands), tuning.step_size, phase
+            path_key, path, logdensity, metric, tuning.step_size, phase
         )
         # A divergence only wastes the move: the sites' owners reach every region.
         stats = {name: stats[name].astype(float) for name in tuning.stats}

@@ -7,6 +7,7 @@ import numpyro.distributions as dist
 from zoo.models.parts import ar1_volatility, dummy_observations, linear_mean, var_blocks
 from zoo.models.parts.ar1_volatility import MEAN, PATH, VARIANCE
 from zoo.models.recursive.sampler.blocks import (
+    CoefficientsConditional,
     PathWithEquation,
     VolatilityPaths,
     error_precisions,
@@ -36,8 +37,16 @@ def _coefficients(target: Target, is_plain: bool) -> list[Block]:
         if is_plain or (_is_large(target) and is_uneven):
             return [var_blocks.CoefficientsByEquation(**arguments)]
         if _is_large(target):
-            return [var_blocks.CoefficientsJointly(**arguments)]
-    return linear_mean.gaussian_blocks(target, error_precisions)
+            return [var_blocks.CoefficientsJointly(**arguments, keeps_preconditioner=True)]
+    linear_mean.require_dense_draw(sites, target)
+    dense = Exact(
+        name="coefficients",
+        method="Gaussian",
+        owns=sites,
+        needs=normal_needs(*sites),
+        conditional=CoefficientsConditional(sites),
+    )
+    return [dense] if sites else []
 
 
 def _variances(target: Target, is_plain: bool) -> list[Block]:

@@ -10,7 +10,6 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_batching import sequential_vmap
 
 from kernels import unstable
 
@@ -46,9 +45,6 @@ def _in_turn(slopes: Array, shifts: Array, reverse: bool) -> Array:
     return jax.lax.scan(advance, jnp.zeros_like(shifts[0]), (slopes, shifts), reverse=reverse)[1]
 
 
-_LOOPS = {reverse: sequential_vmap(partial(_in_turn, reverse=reverse)) for reverse in (False, True)}
-
-
 def recurrence(slopes: Array, shifts: Array, reverse: bool = False) -> Array:
     """Solve x[t] = slopes[t] x[t - 1] + shifts[t] from zero, for each entry of any further axes."""
 
@@ -57,7 +53,7 @@ def recurrence(slopes: Array, shifts: Array, reverse: bool = False) -> Array:
 
     if is_parallel():
         return jax.lax.associative_scan(compose, (slopes, shifts), reverse=reverse)[1]
-    return as_one_kernel(_LOOPS[reverse], slopes, shifts)
+    return as_one_kernel(partial(_in_turn, reverse=reverse), slopes, shifts)
 
 
 def as_one_kernel(loop: Callable[..., Array], *arrays: Array) -> Array:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_batching import sequential_vmap
 
 from kernels import scans
 
@@ -50,7 +49,6 @@ class TridiagonalCholesky(NamedTuple):
         return self.roots * (vector - self.slopes * jnp.pad(vector[1:], (0, 1)))
 
 
-@sequential_vmap
 def _pivots_in_turn(diagonal: Array, squares: Array) -> Array:
     def eliminate(pivot: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         pivot = row[0] - row[1] / pivot

@@ -163,10 +163,10 @@ def regression(
     Returns:
         The Gaussian posterior.
     """
-    factor = gaussian.cholesky(
-        gaussian.lower_gram(regressors.T, weights) + jnp.diag(prior_precision)
-    )
-    shift = regressors.T @ (weights * outcome) + prior_precision * prior_mean
+    # XLA would fold the transpose into the product, which a CPU then takes more slowly.
+    rows = jax.lax.optimization_barrier(regressors.T)
+    factor = gaussian.cholesky(gaussian.lower_gram(rows, weights) + jnp.diag(prior_precision))
+    shift = rows @ (weights * outcome) + prior_precision * prior_mean
     return gaussian.from_information(factor, shift)
 
 
@@ -239,12 +239,13 @@ def structural_regression(
 
     That takes one sum over the dates for each shock, and not one for each pair of equations.
     """
-    shocks, width = prior_mean.shape
-    weighted = (weights.T[:, None] * regressors.T[None]).reshape(shocks * width, -1)
-    grams = (weighted @ regressors).reshape(shocks, width, width)
-    gram = jnp.einsum("sij,sab->iajb", impact[:, :, None] * impact[:, None], grams)
-    gram = gram.reshape(prior_mean.size, -1)
-    shift = impact.T @ ((weights * (outcomes @ impact.T)).T @ regressors)
+    rows = jax.lax.optimization_barrier(regressors.T)  # or XLA would transpose it for each
+    columns = jnp.hstack([regressors, outcomes])
+    moments = jax.lax.map(lambda own: (rows * own[None]) @ columns, weights.T)
+    grams, crosses = jnp.split(moments, [len(rows)], axis=2)
+    pairs = impact[:, :, None] * impact[:, None]
+    gram = jnp.einsum("sij,sab->iajb", pairs, grams).reshape(prior_mean.size, -1)
+    shift = jnp.sum(pairs[:, :, None] * crosses[:, None], axis=(0, 3))
     if mask is not None:
         gram *= jnp.outer(mask, mask)
         shift *= mask

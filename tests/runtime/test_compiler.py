@@ -45,7 +45,7 @@ def test_it_is_right_under_the_options_of_a_users_sweep(optimised):
 
 def test_the_guard_is_not_lost_if_it_is_first_asked_for_while_tracing():
     expected = compiler.compiler_options()
-    unstable.accepts_option.cache_clear()
+    unstable.accepts_options.cache_clear()
     found = []
     jax.jit(lambda: found.append(compiler.compiler_options()))()
     assert found == [expected]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy.special import stdtrit
 
 from zoo.errors import InputError, as_names, require_known
 from zoo.plotting.tables import Exportable
@@ -68,7 +68,7 @@ class Sensitivity(Exportable):
     def _table(self) -> pd.DataFrame:
         """Return a row for each site, change and quantity, the most significant shifts first."""
         table = self.shifts[["shift", "error"]].to_dataframe().reset_index()
-        critical = stats.t.isf(_FALSE_ALARMS / (2 * max(len(table), 1)), BATCHES - 1)
+        critical = -stdtrit(BATCHES - 1, _FALSE_ALARMS / (2 * max(len(table), 1)))
         size = table["shift"].abs()
         table["kind"] = [label.partition("[")[0] for label in table["quantity"]]
         is_large = size >= THRESHOLD

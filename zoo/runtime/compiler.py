@@ -20,11 +20,12 @@ _WANTED_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
 
+# A sweep has a hundred loops, and these passes over them take a third of its compilation.
+_LOOP_PASSES = "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"
+# This pass splits each long sum into several kernels, for an accuracy that only float32 needs.
+_SUM_PASS = "tree_reduction_rewriter"
+
 _QUICKER_OPTIONS = {
-    # A sweep has a hundred loops, and these passes over them take a third of its compilation.
-    "xla_disable_hlo_passes": (
-        "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"
-    ),
     "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),
@@ -34,7 +35,9 @@ _QUICKER_OPTIONS = {
 
 
 def _accepted(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if unstable.accepts_option(name, value)}
+    if unstable.accepts_options(*options.items()):
+        return options
+    return dict(option for option in options.items() if unstable.accepts_options(option))
 
 
 def compiler_options() -> dict[str, Any]:
@@ -51,7 +54,9 @@ def sweep_options() -> dict[str, Any]:
     is_unoptimised = unstable.settings().get("jax_disable_most_optimizations", False)
     if jax.default_backend() != "cpu" or is_unoptimised:
         return compiler_options()
-    return compiler_options() | _accepted(_QUICKER_OPTIONS)
+    is_double = jax.dtypes.canonicalize_dtype(float) == "float64"
+    skipped = f"{_LOOP_PASSES},{_SUM_PASS}" if is_double else _LOOP_PASSES
+    return compiler_options() | _accepted(_QUICKER_OPTIONS | {"xla_disable_hlo_passes": skipped})
 
 
 @cache

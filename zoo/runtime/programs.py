@@ -24,6 +24,7 @@ from platformdirs import user_cache_path
 from kernels import scans
 from zoo.errors import InputError
 from zoo.runtime import unstable
+from zoo.runtime.collector import paused_collector
 from zoo.runtime.compiler import sweep_options
 from zoo.runtime.field_order import restored, with_sorted_fields
 from zoo.runtime.files import replacing
@@ -164,6 +165,7 @@ def _jitted(options: tuple[Any, ...]) -> Any:
     return jax.jit(_call, static_argnums=(0, 1), compiler_options=dict(options))
 
 
+@paused_collector()
 def _compile(function: Callable[..., Any], static: tuple[Any, ...], arrays: Any) -> Any:
     return _jitted(tuple(sweep_options().items())).lower(function, static, *arrays).compile()
 

@@ -24,10 +24,10 @@ def settings() -> dict[str, Any]:
 
 
 @cache
-def accepts_option(name: str, value: object) -> bool:
-    """Tell whether XLA compiles a program under this compiler option."""
+def accepts_options(*options: tuple[str, Any]) -> bool:
+    """Tell whether XLA compiles a program under these compiler options, as names and values."""
     try:
-        jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
     except Exception:
         return False
     return True

@@ -51,6 +51,11 @@ def batched_advance(plan: Plan, keep: tuple[str, ...], capacity: int, mesh: Mesh
     return jax.jit(loop, compiler_options=compiler.compiler_options())
 
 
+@partial(jax.jit, static_argnames="generator")
+def _chain_key(seed: int, chain: int, generator: Any) -> jax.Array:
+    return jax.random.fold_in(jax.random.key(seed, impl=generator), chain)
+
+
 def _lists_devices(devices: object) -> bool:
     if not isinstance(devices, list | tuple) or not devices:
         return False
@@ -121,8 +126,7 @@ class Hardware:
         is_quick = self.platform == "cpu" and self.precision == "float64"
         generator = unstable.working_generator(SPLITMIX) if is_quick else THREEFRY
         with jax.enable_x64(True):  # for a seed of more than 32 bits
-            key = jax.random.key(seed, impl=generator)
-            return jax.random.fold_in(key, chain)
+            return _chain_key(seed, chain, generator)
 
     def loop(self, static: tuple[Plan, tuple[str, ...], int], chains: int, *arrays: Any) -> Any:
         """Return `sweep.advance` for one group, compiled for arrays like these."""

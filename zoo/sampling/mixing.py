@@ -15,7 +15,6 @@ import pandas as pd
 import xarray as xr
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from zoo.sampling.verdict import STANDARDS
 
@@ -27,10 +26,31 @@ _MIXING = ["ess_bulk", "ess_tail", "r_hat"]
 _MOMENTS = ["mean", "sd", "15%", "50%", "85%"]
 
 
+def _summed_places(ordered: np.ndarray) -> np.ndarray:
+    """Add the first and the last place of each run of equal values, in each sorted row."""
+    places = np.arange(ordered.shape[1])
+    is_tied = ordered[:, 1:] == ordered[:, :-1]
+    sums = np.tile(2 * places, (len(ordered), 1))
+    if (rows := is_tied.any(axis=1)).any():
+        first = np.where(np.pad(is_tied[rows], [(0, 0), (1, 0)]), 0, places)
+        last = np.where(np.pad(is_tied[rows], [(0, 0), (0, 1)]), places[-1], places)
+        sums[rows] = np.maximum.accumulate(first, axis=1)
+        sums[rows] += np.minimum.accumulate(last[:, ::-1], axis=1)[:, ::-1]
+    return sums
+
+
 def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """Turn (quantity, chain, draw) values into their ranks' (chain, draw, quantity) scores."""
-    ranks = rankdata(values.reshape(len(values), -1), axis=1)
-    scores = ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))
+    """Turn (quantity, chain, draw) values into their ranks' (chain, draw, quantity) scores.
+
+    Ties share their mean rank. SciPy's `rankdata` takes several times as long, for a stable sort.
+    """
+    pooled = values.reshape(len(values), values.shape[1] * values.shape[2])
+    count = pooled.shape[1]
+    ranks = 1 + np.arange(2 * count - 1) / 2
+    table = ndtri((ranks - 3 / 8) / (count + 1 / 4))
+    scores = np.empty_like(pooled)
+    np.put_along_axis(scores, pooled.argsort(), table[_summed_places(np.sort(pooled))], axis=1)
+    scores[np.isnan(pooled).any(axis=1)] = np.nan
     return np.moveaxis(scores.reshape(values.shape), 0, -1)
 
 

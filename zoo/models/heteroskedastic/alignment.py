@@ -7,7 +7,7 @@ on the series' units or on the shocks' sizes.
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from zoo.models.heteroskedastic.equations import BY_SHOCK, IMPACT, Spec, impact_matrix
 from zoo.sampling.likelihood import Sites
@@ -18,7 +18,7 @@ _MOST_PASSES = 30
 def best_order(scores: np.ndarray, may_trade: np.ndarray) -> np.ndarray:
     """Return the order of columns that makes the product of the diagonal largest in size."""
     costs = -np.log(np.maximum(np.abs(scores), np.finfo(float).tiny))
-    return linear_sum_assignment(np.where(may_trade, costs, np.inf))[1]
+    return scipy.optimize.linear_sum_assignment(np.where(may_trade, costs, np.inf))[1]
 
 
 def _labels(scores: np.ndarray, may_trade: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

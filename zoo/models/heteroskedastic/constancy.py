@@ -12,8 +12,8 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
 from zoo.data.sample import Sample
@@ -64,7 +64,8 @@ def log_ratios(
     heights = np.array([loglik(effects + node * error) for node in _NODES])
     # A spline through the heights themselves would swing where they fall doubly exponentially.
     top = heights.max(axis=0) + 50
-    heights = top - np.exp(CubicSpline(_NODES, np.log(top - heights))(_FINE_NODES))
+    spline = scipy.interpolate.CubicSpline(_NODES, np.log(top - heights))
+    heights = top - np.exp(spline(_FINE_NODES))
     heights += log_prior(effects + _FINE_NODES[:, None, None] * error)
     integral = logsumexp(heights, axis=0) + np.log(error * (_FINE_NODES[1] - _FINE_NODES[0]))
     return loglik(np.zeros_like(effects)) - integral

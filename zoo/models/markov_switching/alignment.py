@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from kernels.transition_logit import moves
 from zoo.models.markov_switching.equations import Spec, impact_matrix
@@ -70,9 +70,8 @@ def regime_impacts(spec: Spec, sites: Sites) -> np.ndarray:
 
 def _assign(costs: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
     """For (draw, new label, old label) costs, the old label of each new one."""
-    return np.array(
-        [linear_sum_assignment(cost)[1] for cost in np.where(is_allowed, costs, np.inf)]
-    )
+    costs = np.where(is_allowed, costs, np.inf)
+    return np.array([scipy.optimize.linear_sum_assignment(cost)[1] for cost in costs])
 
 
 def reorder_regimes(spec: Spec, sites: Sites, order: np.ndarray) -> Sites:

@@ -5,7 +5,7 @@ exchanged and rescaled to a unit diagonal, and their volatilities with them.
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from zoo.models.parts import outliers
 from zoo.models.parts.ar1_volatility import MEAN, PATH, PERSISTENCE, VARIANCE
@@ -42,5 +42,6 @@ def aligned(spec: Spec, sites: Sites, reference: np.ndarray) -> Sites:
     matrix[spec.impact_entries] = sites["impact"]
     # A product of one entry from each row and column does not depend on the shocks' units.
     costs = -np.log((matrix @ np.linalg.inv(reference)).T ** 2 + 1e-300)
-    _, order = linear_sum_assignment(np.where(blocks[:, None] == blocks[None], costs, np.inf))
+    costs = np.where(blocks[:, None] == blocks[None], costs, np.inf)
+    _, order = scipy.optimize.linear_sum_assignment(costs)
     return reordered(spec, sites, order)

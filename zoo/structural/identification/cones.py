@@ -1,8 +1,7 @@
 """The greatest value of a linear function over the unit vectors q with `signs @ q >= 0`."""
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.spatial import ConvexHull
+import scipy
 
 _ROUNDING = 1e-9
 
@@ -19,7 +18,7 @@ def projection(signs: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """
     if (signs @ vector >= 0).all():
         return vector
-    return vector + nnls(signs.T, -vector, maxiter=100 * len(signs))[0] @ signs
+    return vector + scipy.optimize.nnls(signs.T, -vector, maxiter=100 * len(signs))[0] @ signs
 
 
 def _edges(signs: np.ndarray) -> np.ndarray:
@@ -28,7 +27,8 @@ def _edges(signs: np.ndarray) -> np.ndarray:
         return signs[:1]
     # Whitening changes no face, and keeps Qhull accurate where the rows are nearly parallel.
     whitened, triangle = np.linalg.qr(signs)
-    faces = ConvexHull(np.vstack([np.zeros(signs.shape[1]), _unit_rows(whitened)])).equations
+    corners = np.vstack([np.zeros(signs.shape[1]), _unit_rows(whitened)])
+    faces = scipy.spatial.ConvexHull(corners).equations
     inward = -faces[np.abs(faces[:, -1]) < _ROUNDING, :-1]
     return _unit_rows(np.linalg.solve(triangle, inward.T).T)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import truncnorm
+import scipy
 
 from zoo.errors import InputError
 from zoo.structural.identification.evidence import Candidates
@@ -99,7 +99,9 @@ def _simulated_shocks(
     shocks = rng.standard_normal((count, *shape))
     if (is_bounded := np.isfinite(lower) | np.isfinite(upper)).any():
         shares = rng.random((count, is_bounded.sum()))
-        shocks[:, is_bounded] = truncnorm.ppf(shares, lower[is_bounded], upper[is_bounded])
+        shocks[:, is_bounded] = scipy.stats.truncnorm.ppf(
+            shares, lower[is_bounded], upper[is_bounded]
+        )
     return shocks[:, None]
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy.linalg import eigh
-from scipy.optimize import linear_sum_assignment
 
 from zoo.data.sample import Sample
 from zoo.errors import InputError
@@ -54,7 +54,8 @@ def require_nested(spec: Spec, observed: Observed, wider: Spec, wider_observed: 
     rows = observed.series.columns.get_indexer(wider_observed.series.columns)
     # The shocks may be in any order.
     clashes = ~wider.free.T @ spec.free[rows]
-    fits = not spec.switching_impact and not clashes[linear_sum_assignment(clashes)].any()
+    best_match = scipy.optimize.linear_sum_assignment(clashes)
+    fits = not spec.switching_impact and not clashes[best_match].any()
     if not (fits or wider.switching_impact):
         cause = "its impact matrix lacks a restriction that the second has"
     elif len(observed.shared_drivers(wider_observed)) < observed.drivers.shape[1]:
@@ -76,7 +77,7 @@ def _covariance_sites(spec: Spec, impacts: np.ndarray) -> Sites:
     if spec.switching_impact:
         return {"impact": np.linalg.cholesky(impacts @ impacts.mT)[:, spec.free]}
     shares = impacts[0] ** 2 / np.sum(impacts[0] ** 2, axis=1, keepdims=True)
-    impacts = impacts[:, :, linear_sum_assignment(~spec.free.T @ shares)[1]]
+    impacts = impacts[:, :, scipy.optimize.linear_sum_assignment(~spec.free.T @ shares)[1]]
     variances = np.sum(impacts**2, axis=1)
     return {"impact": impacts[0][spec.free], "relative_variance": (variances[1:] / variances[0]).T}
 

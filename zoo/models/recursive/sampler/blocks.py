@@ -172,7 +172,7 @@ class PathWithEquation(Block):
 
     name: str = "a volatility path with its equation"
     method: str = "banded HMC, with the coefficients integrated out"
-    every: int = 2
+    every: int = 6
 
     def init(self, position: Position, target: Target) -> EquationTuning:
         stats = dict.fromkeys(["acceptance", "steps"], jnp.zeros(()))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -21,6 +22,14 @@ from zoo.runtime.files import FilePath, replacing
 
 _MOST_SHOCKS = 8
 _MOST_PARAMETERS = 200
+_MOST_DRAWS = 500  # behind a picture that is costly for each draw
+_COSTLY = (
+    "Variance decomposition",
+    "Historical decomposition",
+    "Shocks",
+    "Volatility",
+    "Residuals",
+)
 _SHOWN_IF_USED = (
     "trend",
     "seasonal",
@@ -122,6 +131,16 @@ def _method(fit: Any) -> Section:
     )
 
 
+def _thinned(fit: Any) -> Any:
+    """Return the fit with evenly spaced draws, unless it has few or a scheme has numbered them."""
+    if not hasattr(fit, "posterior") or fit.identified is not None:
+        return fit
+    step = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // _MOST_DRAWS
+    if step < 2:
+        return fit
+    return replace(fit, posterior=fit.posterior.isel(draw=slice(None, None, step)))
+
+
 def _figures(
     fit: Any, dated: Callable[[Figure], Figure], horizon: int
 ) -> dict[str, Callable[[], Iterable[Figure]]]:
@@ -186,7 +205,9 @@ def _of_mode(number: int, figure: Figure) -> Figure:
     return figure
 
 
-def _result(title: str, by_mode: list[Callable[[], Iterable[Figure]]]) -> Iterator[Section]:
+def _result(
+    title: str, by_mode: list[Callable[[], Iterable[Figure]]], note: str = ""
+) -> Iterator[Section]:
     """A result that the fit cannot give keeps its heading, with the reason."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
@@ -207,6 +228,8 @@ def _result(title: str, by_mode: list[Callable[[], Iterable[Figure]]]) -> Iterat
     notes = dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning)
     if len(pictures) == _MOST_SHOCKS * len(by_mode):
         notes[f"At most the first {_MOST_SHOCKS} shocks are shown."] = None
+    if note:
+        notes[note] = None
     if pictures:
         yield Section(title, " ".join(notes), pictures=pictures, columns=len(by_mode))
 
@@ -214,10 +237,14 @@ def _result(title: str, by_mode: list[Callable[[], Iterable[Figure]]]) -> Iterat
 def _contents(fit: Any, shaded: bool, horizon: int) -> dict[str, Callable[[], Iterable[Section]]]:
     """Return what makes each section, in the report's order. Nothing is computed yet."""
     dated = plots.shade_us_recessions if shaded else lambda figure: figure
-    by_mode = [_figures(mode, dated, horizon) for mode in modes_of(fit)]
-    results = {
-        title: partial(_result, title, [own[title] for own in by_mode]) for title in by_mode[0]
-    }
+    modes = modes_of(fit)
+    whole = [_figures(mode, dated, horizon) for mode in modes]
+    results = {title: partial(_result, title, [own[title] for own in whole]) for title in whole[0]}
+    if (thinned := list(map(_thinned, modes))) != modes:
+        figures = [_figures(mode, dated, horizon) for mode in thinned]
+        note = f"This is drawn from about {_MOST_DRAWS} evenly spaced draws."
+        for title in _COSTLY:
+            results[title] = partial(_result, title, [own[title] for own in figures], note)
     is_sampled = hasattr(fit, "posterior")
     return {
         **results,

@@ -35,19 +35,32 @@ def _middles(dates: pd.Index, period: str | None) -> np.ndarray:
     return (periods.start_time + (periods.end_time - periods.start_time) / 2).to_numpy()
 
 
+def _outline(corners: np.ndarray) -> np.ndarray:
+    """Join touching bars into one polygon, which goes along their ends and back by their feet."""
+    ends = corners[:, [1, 2]].reshape(-1, 2)
+    feet = corners[:, [0, 3]].reshape(-1, 2)
+    outline = np.vstack([ends, feet[::-1]])
+    return outline[np.isfinite(outline[:, 1])]
+
+
 def _stack(axes: Axes, x: np.ndarray, baseline: np.ndarray, parts: xr.DataArray) -> None:
     """Stack what adds above the baseline, and what subtracts below it."""
     step = np.median(np.diff(x)) if len(x) > 1 else 1.0
-    half = step * (0.4 if len(x) <= _MOST_SPACED else 0.5)
+    is_spaced = len(x) <= _MOST_SPACED
+    half = step * (0.4 if is_spaced else 0.5)
     sides = np.column_stack([x - half, x - half, x + half, x + half])
     top = bottom = baseline
     for index, (name, part) in enumerate(zip(parts["part"].data, parts.data.T, strict=True)):
         foot = np.where(part >= 0, top, bottom)
         corners = np.stack([sides, np.column_stack([foot, foot + part, foot + part, foot])], -1)
         # One collection draws far faster than a patch for each bar.
-        bars = PolyCollection(list(corners), facecolor=colormaps["tab10"](index), linewidth=0)
+        bars = PolyCollection(
+            corners if is_spaced else [_outline(corners)],
+            facecolor=colormaps["tab10"](index),
+            linewidth=0,
+        )
         bars.set_zorder(1.5)  # over the tint of excluded dates, which would change the colours
-        bars.set(label=plain(name), antialiased=len(x) <= _MOST_SPACED)
+        bars.set(label=plain(name), antialiased=is_spaced)
         axes.add_collection(bars)
         top = top + np.maximum(part, 0)
         bottom = bottom + np.minimum(part, 0)

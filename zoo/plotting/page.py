@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jinja2
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from zoo.errors import InputError
@@ -20,8 +21,9 @@ class Picture(NamedTuple):
     def of(cls, figure: Figure, dpi: int = 110) -> "Picture":
         """Encode a figure as a PNG for the page, and close the figure."""
         buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=dpi)
         plt.close(figure)
+        figure.set_dpi(dpi)
+        FigureCanvasAgg(figure).print_png(buffer)  # savefig would draw it twice
         description = figure.get_suptitle().replace(r"\$", "$")
         return cls(description, base64.b64encode(buffer.getvalue()).decode())
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
-from scipy.stats import gaussian_kde
 
 from zoo.plotting.canvas import (
     add_legend,
@@ -257,7 +257,7 @@ def densities(samples: dict[str, pd.DataFrame], title: str, marks: pd.Series) ->
             if name in table and table[name].nunique() > 1:
                 low, high = table[name].quantile([0.002, 0.998])
                 x = np.linspace(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low, 200)
-                height = gaussian_kde(table[name])(x)
+                height = scipy.stats.gaussian_kde(table[name])(x)
             axes.plot(x, height, color=f"C{index}", linewidth=1.1, label=plain(label))
         if name in marks.dropna():
             axes.axvline(marks[name], color="black", linewidth=0.9, linestyle="--")

@@ -60,8 +60,8 @@ def sweep_options() -> dict[str, Any]:
 
 
 @cache
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function, static_argnums=0, compiler_options=compiler_options())
+def _compiled(function: Callable[..., Any], *options: tuple[str, Any]) -> Callable[..., Any]:
+    return jax.jit(function, static_argnums=0, compiler_options=dict(options))
 
 
 def run(function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
@@ -70,4 +70,10 @@ def run(function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
     It may be called from any thread. `static` must be hashable, and each new value compiles anew.
     """
     with jax.enable_x64(True):
-        return jax.device_get(_compiled(function)(static, *arrays))
+        return jax.device_get(_compiled(function, *compiler_options().items())(static, *arrays))
+
+
+def run_briefly(function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
+    """Do as `run` does, for a function that takes longer to compile than to call."""
+    with jax.enable_x64(True):
+        return jax.device_get(_compiled(function, *sweep_options().items())(static, *arrays))

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import biject_to
 
+from kernels.noise import SPLITMIX
 from zoo.priors.widths import NoScale, rescaled
-from zoo.runtime import compiler
+from zoo.runtime import compiler, unstable
 from zoo.sampling.snapshots import Arrays
 from zoo.sampling.target import Position, Target
 
@@ -70,7 +71,7 @@ def log_ratios(
     sites: tuple[str, ...], target: Target, draws: Arrays, factors: np.ndarray
 ) -> Arrays:
     """Return, by site, the (draw, factor) logs of the rescaled prior over the prior as it is."""
-    return compiler.run(_log_ratios, sites, target, draws, factors)
+    return compiler.run_briefly(_log_ratios, sites, target, draws, factors)
 
 
 def _free_values(sites: tuple[str, ...], target: Target, draws: Position) -> Position:
@@ -85,7 +86,8 @@ def _free_values(sites: tuple[str, ...], target: Target, draws: Position) -> Pos
         key, draw = keyed
         return {s: of_site(key, p, draw[s]) for s, p in priors_at(sites, target, draw).items()}
 
-    keys = jax.random.split(jax.random.key(0), len(draws[sites[0]]))
+    key = jax.random.key(0, impl=unstable.working_generator(SPLITMIX))  # it compiles sooner
+    keys = jax.random.split(key, len(draws[sites[0]]))
     return jax.lax.map(of_draw, (keys, draws))
 
 
@@ -96,7 +98,7 @@ def relative_widths(sites: tuple[str, ...], target: Target, draws: Arrays) -> di
     """
     some = {site: values[:: 1 + len(values) // _MOST_DRAWS] for site, values in draws.items()}
     ratios = {}
-    for site, values in compiler.run(_free_values, sites, target, some).items():
+    for site, values in compiler.run_briefly(_free_values, sites, target, some).items():
         low, high = np.quantile(values, [0.15, 0.85], axis=0)
         before, after = high - low
         ratios[site] = float(np.median(after / before))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from zoo.runtime.compiler import run
+from zoo.runtime.compiler import run_briefly
 from zoo.sampling.batches import padded
 from zoo.sampling.contract import require_simulation
 from zoo.sampling.likelihood import Sites
@@ -23,7 +23,7 @@ def simulated_batches(target: Target, given: Sites, count: int, seed: int) -> It
     """Every site of `count` draws, each under one row of the `given` sites."""
     require_simulation(target)
     for first, rows in padded(given, count, _BATCH):
-        batch = run(_simulate, _BATCH, first, seed, target, rows)
+        batch = run_briefly(_simulate, _BATCH, first, seed, target, rows)
         yield {site: values[: count - first] for site, values in batch.items()}
 
 

@@ -150,7 +150,7 @@ def reweighting(
     draws = {
         s: v.reshape(-1, *v.shape[2:]) for s, v in kept_sites(posterior, [*sites, *parents]).items()
     }
-    before, after = (compiler.run(_log_priors, sites, target, draws) for target in targets)
+    before, after = (compiler.run_briefly(_log_priors, sites, target, draws) for target in targets)
     weights = importance.smoothed(after - before)
     if not weights.pareto_k <= weights.limit or weights.effective < _FEWEST_EFFECTIVE:
         raise InputError(

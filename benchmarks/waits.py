@@ -92,8 +92,8 @@ def slider(folder: Path) -> Figures:
     for mean, scale in _SLIDERS:
         priors = {"loadings": dist.Normal(float(mean), float(scale))}
         began = time.process_time()
-        if hasattr(fit, "under"):
-            other = fit.under(priors, progress=False)
+        if hasattr(fit, "quick_refit"):
+            other = fit.quick_refit(priors, progress=False)
         else:
             try:
                 other = fit.preview(priors)

@@ -77,7 +77,7 @@ def test_a_forgotten_jacobian_and_a_wrong_regressor_are_caught(monkeypatch):
             sampler, "_constrained", lambda *given: (constrained(*given)[0], jnp.zeros(()))
         )
         with pytest.raises(AssertionError, match=r"Geweke: FAILED\. The largest z-score"):
-            check_model(Renamed(1, "y1", variables=["y1"]), replicates=300)
+            check_model(Renamed(1, "y1", variables=["y1"]))
     monkeypatch.setattr(sampler, "_columns", lambda data, own: columns(data, own[:, ::-1]))
     with pytest.raises(AssertionError, match="coefficients: FAILED"):
         check_model(Renamed(1, "y2", variables=["y2"]), replicates=200)

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from zoo.data.panel import Panel
+from zoo.data.panel import Panel, as_panel
 from zoo.errors import InputError, require_known
 from zoo.fits.base import predictive_check
 from zoo.fits.loading import sampled_fit
@@ -150,10 +150,8 @@ def update(
     """Carry out `Fit.update`, for a fit that has all its draws and no scheme."""
     minutes = _checked_minutes(max_minutes, {} if draws is None else {"draws": draws})
     schedule = replace(earlier._last_state()[0], draws=DRAWS if draws is None else draws, seed=seed)
-    hardware = Hardware(earlier.recipe.precision, devices)
-    sampler_used = sampler or earlier.recipe.sampler or earlier.plan
-    job = Job.of(earlier.model, data, schedule, sampler_used, None, hardware)
-    job = updating.continued_job(earlier, earlier._keeping_alike(job))
+    job = earlier._job_alike(earlier.model, schedule, sampler, devices, as_panel(data))
+    job = updating.continued_job(earlier, job)
     if draws is not None:
         warmup, snapshot = updating.carried_state(earlier, job)
         job = replace(job, schedule=updating.schedule_of_mode(schedule, job, 0, warmup))

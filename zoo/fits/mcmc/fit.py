@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from zoo.fits.mcmc.checkpoints import Checkpoint
 from zoo.fits.mcmc.jobs import Job, aligned, labelled
 from zoo.fits.mcmc.sensitivity import FitWithSensitivity
 from zoo.fits.mcmc.updating import require_continuation
+from zoo.models.base import Model
 from zoo.priors.sites import Prior
 from zoo.runtime.files import FilePath, claimed
 from zoo.sampling.chains import Interrupted, Run
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
 
 BY_USER = "by Ctrl-C"
 BY_TIME = "at max_minutes"
+_FIRST_LOOK = 125  # draws a chain; two such chains seldom reach an ESS of 100 any sooner
+_GROWTH = 1.4  # of the chains, between looks
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -134,15 +138,25 @@ class Fit(FitWithSensitivity):
         sites = list(map(str, self.posterior))
         return None if set(sites) == set(self.plan.sites) else sites
 
-    def _keeping_alike(self, job: Job) -> Job:
-        """Leave out of another job's draws what `keep=` left out of these."""
-        if (kept := self._kept()) is None:
+    def _job_alike(
+        self,
+        model: Model,
+        schedule: Schedule,
+        sampler: Sampler | None = None,
+        devices: Sequence[Any] | None = None,
+        data: Panel | None = None,
+    ) -> Job:
+        """Return a job with this fit's sampler, precision and kept sites."""
+        hardware = Hardware(self.recipe.precision, devices)
+        sampler = sampler or self.recipe.sampler or self.plan
+        job = Job.of(model, self.data if data is None else data, schedule, sampler, None, hardware)
+        if (kept := self._kept()) is not None:
+            job = replace(job, keep=tuple(site for site in kept if site in job.keep) or job.keep)
+        if data is not None:
             return job
-        return replace(job, keep=tuple(site for site in kept if site in job.keep) or job.keep)
-
-    def _in_its_room(self, job: Job) -> Job:
-        """A job on the same data goes on at the sizes that this fit's tuning has."""
-        return replace(job, room=self.recipe.room) if job.sampler == self.recipe.sampler else job
+        # A job on the same data goes on at the sizes that this fit's tuning has.
+        room = self.recipe.room if job.sampler == self.recipe.sampler else None
+        return replace(job, room=room, search=self.search)
 
     def extend(
         self,
@@ -177,11 +191,8 @@ class Fit(FitWithSensitivity):
         if self.other_modes:
             return self._in_every_mode(lambda mode: mode.extend(draws, **options), checkpoint)
         schedule, snapshot = self._last_state()
-        hardware = Hardware(self.recipe.precision, devices)
         schedule = replace(schedule, draws=schedule.draws + draws)
-        sampler_used = sampler or self.recipe.sampler or self.plan
-        job = Job.of(self.model, self.data, schedule, sampler_used, self._kept(), hardware)
-        job = self._in_its_room(replace(job, search=self.search))
+        job = self._job_alike(self.model, schedule, sampler, devices)
         so_far = kept_sites(self.posterior, job.stored), arrays_of(self.sample_stats)
         return supervised(job, Run(*so_far, self.seconds, snapshot), progress, checkpoint)
 
@@ -229,16 +240,39 @@ class Fit(FitWithSensitivity):
         if self.other_modes:
             return self._in_every_mode(lambda mode: mode.refit(priors, **options), checkpoint)
         schedule, snapshot = self._last_state()
-        hardware = Hardware(self.recipe.precision, devices)
         schedule = replace(schedule, **{name: v for name, v in given.items() if v is not None})
         model = self.model.with_priors({} if priors is None else priors)
-        job = Job.of(
-            model, self.data, schedule, sampler or self.recipe.sampler or self.plan, None, hardware
-        )
-        job = self._in_its_room(self._keeping_alike(job))
+        job = self._job_alike(model, schedule, sampler, devices)
         first = last_stage(schedule.warmup) if warmup is None else 0
         start = _warm_start(job, snapshot, first)
-        result = supervised(replace(job, search=self.search), start, progress, checkpoint)
+        result = supervised(job, start, progress, checkpoint)
+        return result.stable() if self.recipe.is_stable else result
+
+    def quick_refit(self, priors: Mapping[str, Prior], *, progress: bool = True) -> "Fit":
+        """Give the broad picture under other priors as soon as it can be had, as for a slider.
+
+        That is a `preview` where one is reliable. Elsewhere it is a refit that stops once it is
+        usable, or else, with a warning, at this fit's length. `extend` can take that further.
+
+        Args:
+            priors: Priors by site, to lay over the model's.
+            progress: Whether to show a progress bar.
+
+        Returns:
+            The new fit, whose `pareto_k` is None unless it is a preview.
+        """
+        if self.identified is not None:
+            return self._identified_again(
+                "refit it", lambda own: own.quick_refit(priors, progress=progress)
+            )
+        if self.other_modes:
+            return self._in_every_mode(lambda mode: mode.quick_refit(priors, progress=progress))
+        with suppress(InputError):  # a refit names any fault in the priors themselves
+            return self.preview(priors)
+        schedule, snapshot = self._last_state()
+        job = self._job_alike(self.model.with_priors(priors), schedule)
+        start = _warm_start(job, snapshot, last_stage(schedule.warmup))
+        result = _until_usable(job, start, progress)
         return result.stable() if self.recipe.is_stable else result
 
     def update(
@@ -318,12 +352,10 @@ class Fit(FitWithSensitivity):
         schedule, snapshot = self._last_state()
         # Other random numbers, so that the two fits' errors are independent.
         schedule = replace(schedule.for_run(0), draws=draws)
-        sampler = self.recipe.sampler or self.plan
-        hardware = Hardware(self.recipe.precision)
-        job = Job.of(self.model, self.data, schedule, sampler, self._kept(), hardware)
+        job = replace(self._job_alike(self.model, schedule), target=target, search=None)
         start = _warm_start(job, snapshot, last_stage(schedule.warmup))
         try:
-            result = sample(self._in_its_room(replace(job, target=target)), start)
+            result = sample(job, start)
         except Interrupted:
             raise KeyboardInterrupt from None
         return result.stable() if self.recipe.is_stable else result
@@ -376,6 +408,22 @@ def _warm_start(job: Job, snapshot: Snapshot, sweep: int) -> Run:
 def sample(job: Job, earlier: Run | None = None) -> Fit:
     """For studies, which judge their fits themselves."""
     return Fit.of(job, job.run(earlier))
+
+
+def _until_usable(job: Job, run: Run, progress: bool) -> Fit:
+    """Lengthen the chains until they are usable, or as long as the job's schedule allows."""
+    job.announce_slow_blocks()
+    draws = min(_FIRST_LOOK, job.schedule.draws)
+    while True:
+        shorter = replace(job, schedule=replace(job.schedule, draws=draws))
+        run = shorter.run(run, progress)
+        result = Fit.of(shorter, run)
+        if result.mixing.usable:
+            return result
+        if draws == job.schedule.draws:
+            warn_unless_sound(result, stacklevel=4)
+            return result
+        draws = min(round(_GROWTH * draws), job.schedule.draws)
 
 
 def supervised(job: Job, earlier: Run | None, progress: bool, path: FilePath | None) -> Fit:

@@ -97,3 +97,23 @@ CASES: dict[str, Callable[[], Case]] = {
     "ccm30-wide": partial(_wide, _ccm30, only_macro=True),
     "dhk42": _dhk42,
 }
+
+
+def _endogenous() -> Case:
+    return zoo.EndogenousUncertaintyVAR("JLN"), zoo.datasets.load("monthly-jln")
+
+
+def _on_epu4(name: str, **options: Any) -> Case:
+    return getattr(zoo, name)(lags=3, **options), zoo.datasets.load("epu4")
+
+
+# Each model, on the panel of its paper or one like it.
+MODELS: dict[str, Callable[[], Case]] = {
+    "Common volatility": _ccm30,
+    "Order invariant": _dhk42,
+    "Endogenous": _endogenous,
+    "Markov switching": _epu4,
+    "Recursive": _recursive20,
+    "Heteroskedastic": partial(_on_epu4, "HeteroskedasticSVAR"),
+    "Smooth transition": partial(_on_epu4, "SmoothTransitionVAR", state="GDP7"),
+}

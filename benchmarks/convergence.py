@@ -10,7 +10,6 @@ the tables of docs/convergence.md, so cases can be run one at a time.
 import argparse
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,11 +18,11 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.cases import CASES
+from benchmarks.tables import markdown, rewrite
 from zoo.fits.mcmc.mode_differences import differ
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "convergence.json"
-PAGE = ROOT / "docs" / "convergence.md"
 TABLES = ROOT / "zoo-output" / "convergence"  # each mode's reported quantities
 _MINUTES = {"ccm30": 20, "ccm30-wide": 20, "dhk42": 30}  # and 10 for the others
 _LARGE_SEEDS = (0, 1)
@@ -55,11 +54,6 @@ def _modes_by_seed(case: str, seeds: list[str]) -> dict[str, str]:
     return letters
 
 
-def _markdown(rows: list[list[str]]) -> str:
-    rows = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-
-
 def _fits_table(results: Figures) -> str:
     rows = [["Case", "Seed", "Status", "Converged modes", "Minutes", "GB"]]
     for case in CASES:
@@ -67,7 +61,7 @@ def _fits_table(results: Figures) -> str:
             status = fit["status"] + (", out of time" if fit["stopped"] else "")
             figures = f"{fit['seconds'] / 60:.1f}", f"{fit['gigabytes']:.1f}"
             rows.append([f"`{case}`", seed, status, fit["letters"] or "none", *figures])
-    return _markdown(rows)
+    return markdown(rows)
 
 
 def _efficiency_table(results: Figures) -> str:
@@ -78,16 +72,13 @@ def _efficiency_table(results: Figures) -> str:
             ratio = (new["ess"] / new["seconds"]) / (old["ess"] / old["seconds"])
             has_mixed = max(old["r_hat"], new["r_hat"]) <= 1.1
             rows.append([f"`{case}`", seed, *cells, f"{ratio:.1f}" if has_mixed else "not mixed"])
-    return _markdown(rows)
+    return markdown(rows)
 
 
 def _publish(results: Figures) -> None:
     RESULTS.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n", encoding="utf-8")
-    text = PAGE.read_text(encoding="utf-8")
     for name, table in (("fits", _fits_table), ("efficiency", _efficiency_table)):
-        block = f"<!-- {name} -->\n{table(results[name])}\n<!-- end -->"
-        text = re.sub(f"<!-- {name} -->.*?<!-- end -->", block, text, flags=re.DOTALL)
-    PAGE.write_text(text, encoding="utf-8")
+        rewrite("convergence", name, table(results[name]))
 
 
 def main() -> None:

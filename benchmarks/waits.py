@@ -20,12 +20,19 @@ Figures = dict[str, Any]
 
 # The mean and the sd of the loadings' prior: the sliders' first place, their corners, and between.
 _SLIDERS = [(1, 0.35), (0, 0.05), (0, 1), (2, 0.05), (2, 1), (0.5, 0.2), (1, 0.1), (1.5, 0.5)]
+_COMPILED = {
+    "ccm30": "Common volatility",
+    "dhk42": "Order invariant",
+    "endogenous": "Endogenous",
+    "epu4": "Markov switching",
+    "recursive20": "Recursive",
+}
 _THINNING = {4: 3, 12: 2, 20: 2}  # by the number of series
 
 
-def _case(name: str) -> Any:
+def _cases() -> dict[str, Any]:
     # By its path, or an earlier release's own `benchmarks` package would hide it.
-    return runpy.run_path(str(Path(__file__).with_name("cases.py")))["CASES"][name]()
+    return runpy.run_path(str(Path(__file__).with_name("cases.py")))
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -87,7 +94,7 @@ def slider(folder: Path) -> Figures:
 
     import zoo
 
-    fit = zoo.fit(*_case("demo"), warmup=1000, draws=1000, thin=4, progress=False)
+    fit = zoo.fit(*_cases()["CASES"]["demo"](), warmup=1000, draws=1000, thin=4, progress=False)
     moves = {}
     for mean, scale in _SLIDERS:
         priors = {"loadings": dist.Normal(float(mean), float(scale))}
@@ -110,11 +117,7 @@ def slider(folder: Path) -> Figures:
 def compilation(name: str, folder: Path) -> Figures:
     import zoo
 
-    if name == "endogenous":
-        panel = zoo.datasets.load("monthly-jln")
-        model = zoo.EndogenousUncertaintyVAR("JLN")
-    else:
-        model, panel = _case(name)
+    model, panel = _cases()["MODELS"][name]()
     start = partial(zoo.fit, model, panel, warmup=0, draws=1, progress=False)
     return {"seconds": _timed(start)[1]}
 
@@ -122,7 +125,9 @@ def compilation(name: str, folder: Path) -> Figures:
 def fit_for_the_report(folder: Path) -> Figures:
     import zoo
 
-    zoo.fit(*_case("us10"), warmup=500, draws=2000, progress=False).save(folder / "us10.nc")
+    zoo.fit(*_cases()["CASES"]["us10"](), warmup=500, draws=2000, progress=False).save(
+        folder / "us10.nc"
+    )
     return {}
 
 
@@ -141,10 +146,7 @@ WAITS: dict[str, Callable[[Path], Figures]] = {
     "cold-constant": partial(cold_start, False),
     **{f"draws-{series}": partial(effective_draws, series) for series in _THINNING},
     "slider": slider,
-    **{
-        f"compile-{name}": partial(compilation, name)
-        for name in ("ccm30", "dhk42", "endogenous", "epu4", "recursive20")
-    },
+    **{f"compile-{short}": partial(compilation, name) for short, name in _COMPILED.items()},
     "report": report,
     "fit-for-the-report": fit_for_the_report,
 }

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from kernels import gaussian
+from kernels import gaussian, scans
 from kernels.noise import gamma, log_gamma, normal
 
 
@@ -241,7 +241,7 @@ def structural_regression(
     """
     rows = jax.lax.optimization_barrier(regressors.T)  # or XLA would transpose it for each
     columns = jnp.hstack([regressors, outcomes])
-    moments = jax.lax.map(lambda own: (rows * own[None]) @ columns, weights.T)
+    moments = scans.for_each(lambda own: (rows * own[None]) @ columns, weights.T)
     grams, crosses = jnp.split(moments, [len(rows)], axis=2)
     pairs = impact[:, :, None] * impact[:, None]
     gram = jnp.einsum("sij,sab->iajb", pairs, grams).reshape(prior_mean.size, -1)
@@ -273,4 +273,4 @@ def triangular_rows(
         factor = gaussian.cholesky(gram + jnp.diag(jnp.where(free, precision, 1.0)))
         return gaussian.from_information(factor, shift)
 
-    return jax.lax.map(row, (jnp.arange(size), weights.T, prior_mean, prior_precision))
+    return scans.for_each(row, (jnp.arange(size), weights.T, prior_mean, prior_precision))

@@ -61,18 +61,7 @@ class Filtered(NamedTuple):
         # A choice for every possible successor, so that the loop is only a look-up.
         choices = jnp.argmax(self._backward_weights() + noise[:-1, :, None], axis=1)
         last = jnp.argmax(self.log_probabilities[-1] + noise[-1])
-        if scans.is_parallel():
-            follow = jax.vmap(lambda later, row: row[later])
-            return jnp.append(
-                jax.lax.associative_scan(follow, choices, reverse=True)[:, last], last
-            )
-
-        def look_up(later: Array, row: Array) -> tuple[Array, Array]:
-            state = row[later]
-            return state, state
-
-        _, earlier = jax.lax.scan(look_up, last, choices, reverse=True)
-        return jnp.append(earlier, last)
+        return scans.follow_back(choices, last)
 
     def smoothed(self) -> Smoothed:
         """Compute the smoothed probabilities of the states (Kim 1994).

@@ -16,6 +16,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
+from kernels import scans
 from kernels.algorithm import bind
 from kernels.noise import normal
 
@@ -107,7 +108,7 @@ def gaussian_rows(
         root = solve_triangular(lower, jnp.diag(free), lower=True)
         return GaussianRows(own + root @ (precision @ (free * mean) - gram @ own) @ root, root)
 
-    return jax.lax.map(row, (identity, marks, weights.T, prior_mean, prior_precision))
+    return scans.for_each(row, (identity, marks, weights.T, prior_mean, prior_precision))
 
 
 class RowConditional(NamedTuple):

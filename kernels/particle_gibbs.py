@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from blackjax.base import SamplingAlgorithm
 from jax import Array
 
+from kernels import scans
 from kernels.algorithm import bind
 
 
@@ -115,10 +116,6 @@ def build_kernel(
             histories = jnp.concatenate([histories[:, 1:], states[:, None]], axis=1)
             return (histories, log_weights), (states, ancestors, log_weights.max())
 
-        def retrace(particle: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-            states, ancestors = row
-            return ancestors[particle], states[particle]
-
         start_key, filter_key, pick_key = jax.random.split(rng_key, 3)
         starts = jax.vmap(model.sample_initial)(jax.random.split(start_key, num_particles))
         starts = starts.at[-1].set(initial)
@@ -127,12 +124,11 @@ def build_kernel(
             (starts, jnp.zeros(num_particles, reference.dtype)),
             (jnp.arange(dates), jax.random.split(filter_key, (dates, 3))),
         )
-        first, path = jax.lax.scan(
-            retrace, _choose(pick_key, log_weights), (states, ancestors), reverse=True
-        )
+        lineage = scans.follow_back(ancestors, _choose(pick_key, log_weights))
+        path = states[jnp.arange(dates), lineage[1:]]
         moved = jnp.any(path != reference, axis=1).mean(dtype=reference.dtype)
         info = ParticleGibbsInfo(jnp.where(jnp.isfinite(peaks).all(), moved, jnp.nan))
-        return ParticleGibbsState(jnp.concatenate([starts[first], path])), info
+        return ParticleGibbsState(jnp.concatenate([starts[lineage[0]], path])), info
 
     return kernel
 

@@ -6,6 +6,7 @@ An associative scan does several times the work, which only pays where cores are
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +55,23 @@ def recurrence(slopes: Array, shifts: Array, reverse: bool = False) -> Array:
     if is_parallel():
         return jax.lax.associative_scan(compose, (slopes, shifts), reverse=reverse)[1]
     return as_one_kernel(partial(_in_turn, reverse=reverse), slopes, shifts)
+
+
+def follow_back(earlier: Array, last: Array) -> Array:
+    """Return the path that ends at `last`, in which path[t] = earlier[t, path[t + 1]]."""
+
+    def look_up(later: Array, row: Array) -> tuple[Array, Array]:
+        return row[later], row[later]
+
+    if is_parallel():
+        compose = jax.vmap(lambda later, row: row[later])
+        return jnp.append(jax.lax.associative_scan(compose, earlier, reverse=True)[:, last], last)
+    return jnp.append(jax.lax.scan(look_up, last, earlier, reverse=True)[1], last)
+
+
+def for_each(function: Callable[[Any], Any], rows: Any) -> Any:
+    """Map over a leading axis: a row at a time on a CPU, whose cache that suits, or all at once."""
+    return jax.vmap(function)(rows) if is_parallel() else jax.lax.map(function, rows)
 
 
 def as_one_kernel(loop: Callable[..., Array], *arrays: Array) -> Array:

@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kernels import gaussian
+from kernels import gaussian, scans
 from kernels.metropolis import Tree
 from kernels.var_system import VARSystem
 
@@ -72,7 +72,7 @@ class Separable(NamedTuple):
         def of_equation(own: tuple[Array, Array]) -> Tree:
             return function(gaussian.lower_gram(rows, own[0]) / jnp.outer(own[1], own[1]))
 
-        return jax.lax.map(of_equation, (self.weights, self.scales))
+        return scans.for_each(of_equation, (self.weights, self.scales))
 
 
 def separate(system: VARSystem) -> Separable:

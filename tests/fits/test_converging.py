@@ -21,6 +21,7 @@ from zoo.cli import app
 from zoo.fits.mcmc import checkpoints
 from zoo.sampling import chains
 from zoo.sampling.blocks import Block, Step
+from zoo.sampling.hardware import Hardware
 
 pytestmark = [pytest.mark.proof, pytest.mark.xdist_group("converging")]
 MODEL = zoo.RecursiveVAR(1, ["a", "b"])
@@ -286,3 +287,15 @@ def test_only_stable_draws_are_kept_on_request(tmp_path):
     assert "assume that the VAR is stable" in str(zoo.load(tmp_path / "fit.nc").diagnose())
     with pytest.raises(zoo.InputError, match="then call stable"):
         stable.extend(5)
+
+
+def test_many_short_chains_find_both_modes_and_thin_a_slow_one(monkeypatch):
+    monkeypatch.setattr(Hardware, "is_accelerator", True)
+    wells = Wells(centre=1.0, persistence=(0.0, 0.97))
+    modes = run(wells, devices=jax.devices()[:1]).modes()
+    negative, positive = sorted(modes, key=lambda mode: mode.posterior["impact"].mean())
+    for mode, centre in ((negative, -1), (positive, 1)):
+        assert mode.mixing.converged
+        assert mode.posterior["impact"].shape[:2] == (32, 250)
+        assert_allclose(mode.posterior["impact"].mean(), centre, atol=0.02)
+    assert positive.snapshot.sweep > negative.snapshot.sweep

@@ -187,3 +187,24 @@ def test_a_race_ranks_what_mixes_and_notices_a_wrong_kernel():
     assert [bar.get_hatch() == "//" for bar in race.plot().axes[0].patches] == [False, True, False]
     other = zoo.fit(MODEL, tiny.noise(), warmup=200, seed=1, progress=False)
     assert agree(other, race.fits["auto"])
+
+
+def test_a_quick_refit_is_a_preview_where_it_can_be_and_else_stops_once_usable(fit):
+    assert fit.quick_refit({"intercept": dist.Normal(0.0, 1.0)}).pareto_k is not None
+    far = {"intercept": dist.Normal(np.full(2, 2.0), np.full(2, 0.05))}
+    quick = fit.quick_refit(far, progress=False)
+    assert quick.pareto_k is None
+    assert quick.diagnose(parameters=False).usable
+    assert quick.posterior.sizes["draw"] < fit.posterior.sizes["draw"] / 4
+    ours, whole = (own.summary(["intercept"]) for own in (quick, fit.refit(far, progress=False)))
+    assert_allclose(ours[["mean", "sd"]], whole[["mean", "sd"]], atol=0.012)
+    assert quick.extend(10, progress=False).posterior.sizes["draw"] > quick.posterior.sizes["draw"]
+    with pytest.raises(zoo.InputError, match="intercpt"):
+        fit.quick_refit({"intercpt": dist.Normal(0.0, 1.0)})
+
+
+def test_a_quick_refit_that_cannot_become_usable_warns(fit):
+    short = fit.refit(draws=10, progress=False)
+    with pytest.warns(zoo.ConvergenceWarning, match="Not converged"):
+        quick = short.quick_refit({"intercept": dist.Normal(2.0, 0.05)}, progress=False)
+    assert quick.posterior.sizes["draw"] == 10

@@ -279,7 +279,7 @@ def run_fit(
         int | None, _run(help="Kept from each chain (2000). Raise it to extend a run.")
     ] = None,
     thin: Annotated[int | None, _run(help="Sweeps for each kept draw (1).")] = None,
-    chains: Annotated[int | None, _run(help="Run side by side (2).")] = None,
+    chains: Annotated[int | None, _run(help="Run side by side (2; 32 on a GPU).")] = None,
     seed: Annotated[int | None, _run(help="The same seed gives the same draws (0).")] = None,
     precision: Annotated[str | None, _run(help="float64 (the default) or float32.")] = None,
     update: Update = None,

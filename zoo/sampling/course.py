@@ -8,7 +8,14 @@ from zoo.sampling.regions import Region
 from zoo.sampling.schedule import Schedule
 from zoo.sampling.snapshots import Snapshot
 
+DRAWS = 2000
+UPDATE_LOOKS = range(1000, DRAWS + 1, 200)  # draws at which an update may stop
 _FEWEST_STARTS = 8
+# An accelerator runs a batch of chains in little more time than one. They start in groups from
+# shared points, and are judged by nested R-hat (Margossian et al. 2024).
+MANY_CHAINS = 32
+SHORT_DRAWS = 250
+_SUPERCHAINS = 8
 
 
 @dataclass(eq=False)
@@ -23,7 +30,7 @@ class Candidate:
     run: Run | None = None  # the draws so far
     span: int = 0  # the sweeps that those draws cover
     legs: int = 0
-    exits: int = 0  # legs at whose end a chain was in another region
+    exits: int = 0  # legs at whose end half of the chains or more were in another region
     retunings: int = 0
     needed: float = 0.0  # the span that convergence was last thought to need
 
@@ -32,7 +39,7 @@ class Candidate:
 class Course:
     """A course records a run's progress: the search for modes, then each candidate in turn."""
 
-    request: Schedule  # the user's seed and chains, with the search's warm-up
+    request: Schedule  # the user's seed and chains, the draws to keep, and the search's warm-up
     is_searching: bool = True
     waiting: list[Candidate] = field(default_factory=list)  # the first is being sampled
     found: list[Candidate] = field(default_factory=list)  # converged modes
@@ -49,6 +56,11 @@ class Course:
         return self.earlier_starts is not None
 
     @property
+    def superchains(self) -> int:
+        """The number of groups that many short chains start in, or 0 if the chains are long."""
+        return _SUPERCHAINS if self.request.draws == SHORT_DRAWS else 0
+
+    @property
     def starts(self) -> int:
         if self.earlier_starts is not None:
             return self.earlier_starts
@@ -57,6 +69,17 @@ class Course:
     @property
     def is_finished(self) -> bool:
         return not (self.is_searching or self.waiting)
+
+    def search_for(self, candidate: Candidate) -> "Search":
+        """Return what a candidate's fit remembers of this course."""
+        return Search(
+            self.request.seed,
+            self.starts,
+            candidate.starts,
+            candidate.exits,
+            is_inherited=self.is_update,
+            superchains=self.superchains,
+        )
 
 
 class Search(NamedTuple):
@@ -69,3 +92,4 @@ class Search(NamedTuple):
     fleeting: int = 0
     unexamined: int = 0  # candidates that the run was stopped before
     is_inherited: bool = False  # from a fit to earlier data
+    superchains: int = 0  # groups of neighbouring chains that shared a start, if there were any

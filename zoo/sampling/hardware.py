@@ -90,6 +90,11 @@ class Hardware:
         return self.devices[0].platform if self.devices else accelerators.default_platform()
 
     @property
+    def is_accelerator(self) -> bool:
+        """Whether the devices are GPUs or TPUs."""
+        return self.platform != "cpu"
+
+    @property
     def is_batched(self) -> bool:
         """Whether the chains run as one batch, and not as a thread each."""
         return self.devices is not None or self.platform != "cpu"

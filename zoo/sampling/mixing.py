@@ -60,19 +60,32 @@ def _ess(scores: np.ndarray) -> np.ndarray:
     return size / np.maximum(size / effective_sample_size(scores), 1 / np.log10(size))
 
 
-def _mixing(draws: np.ndarray, edges: bool = True) -> np.ndarray:
+def _nested_rhat(split: np.ndarray, superchains: int) -> np.ndarray:
+    """Compare the means of groups of neighbouring chains (Margossian et al. 2024).
+
+    Plain R-hat needs every chain to be long. This falls to 1 as a group gains chains or draws.
+    """
+    whole = np.concatenate(np.split(split, 2), axis=1)
+    groups = whole.reshape(superchains, -1, *whole.shape[1:])
+    means = groups.mean(axis=2)
+    within = means.var(axis=1, ddof=1) + groups.var(axis=2, ddof=1).mean(axis=1)
+    return np.sqrt(1 + means.mean(axis=1).var(axis=0, ddof=1) / within.mean(axis=0))
+
+
+def _mixing(draws: np.ndarray, edges: bool = True, superchains: int = 0) -> np.ndarray:
     """Return the rows of `_MIXING` for each column of (chain, draw, quantity)."""
     if (half := draws.shape[1] // 2) < 2:
         return np.full((len(_MIXING), draws.shape[2]), np.nan)
     split = np.concatenate([draws[:, :half], draws[:, -half:]]).astype(float)
+    rhat_of = partial(_nested_rhat, superchains=superchains) if superchains else gelman_rubin
     with np.errstate(all="ignore"):
         if draws.dtype == bool:  # two values are their own ranks, and their own edges
             ess = _ess(split)
-            return np.array([ess, ess, gelman_rubin(split)])
+            return np.array([ess, ess, rhat_of(split)])
         by_quantity = np.ascontiguousarray(np.moveaxis(split, -1, 0))
         folded = np.abs(by_quantity - np.median(by_quantity, axis=(1, 2), keepdims=True))
         scores = _normal_scores(by_quantity)
-        rhat = np.fmax(gelman_rubin(scores), gelman_rubin(_normal_scores(folded)))
+        rhat = np.fmax(rhat_of(scores), rhat_of(_normal_scores(folded)))
         bulk = _ess(scores)
         tail = bulk
         if edges:
@@ -112,6 +125,7 @@ def mixing_table(
     moments: bool = False,
     constants: bool = False,
     edges: bool = False,
+    superchains: int = 0,
 ) -> pd.DataFrame:
     """Tabulate the ESS and R-hat, with a row for each element of each quantity.
 
@@ -121,14 +135,16 @@ def mixing_table(
         constants: Whether to keep elements that never vary. A response fixed at zero, or a state
             that no chain doubts, has nothing to converge to.
         edges: Whether to add `ess_tail`, the lower ESS of the two edges of the 70% band.
+        superchains: If the chains shared their starts in so many groups, R-hat is the nested one.
     """
+    measure = partial(_mixing, edges=edges, superchains=superchains)
     tables = []
     for name, array in quantities.items():
         draws = array.to_numpy().reshape(*array.shape[:2], -1)
         if not draws.size:
             continue
         columns = dict(zip(_MOMENTS, _in_batches(_moments, draws), strict=True)) if moments else {}
-        columns |= zip(_MIXING, _in_batches(partial(_mixing, edges=edges), draws), strict=True)
+        columns |= zip(_MIXING, _in_batches(measure, draws), strict=True)
         table = pd.DataFrame(columns, element_labels(name, array))
         varies = draws.min(axis=(0, 1)) != draws.max(axis=(0, 1))
         tables.append(table if constants else table[varies])

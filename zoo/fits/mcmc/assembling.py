@@ -38,8 +38,7 @@ def assembled(
                 break
         else:
             modes.append(mode)
-            search = Search(course.request.seed, course.starts, candidate.starts, candidate.exits)
-            searches.append(search._replace(is_inherited=course.is_update))
+            searches.append(course.search_for(candidate))
     unexamined = len([own for own in course.waiting if own not in candidates])
     searches[0] = searches[0]._replace(
         fleeting=course.fleeting, unexamined=unexamined + course.is_searching

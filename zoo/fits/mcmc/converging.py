@@ -15,18 +15,16 @@ from zoo.fits.mcmc.fit import Fit
 from zoo.fits.mcmc.jobs import Job
 from zoo.sampling import regions
 from zoo.sampling.chains import Run
-from zoo.sampling.course import Candidate, Course
+from zoo.sampling.course import DRAWS, UPDATE_LOOKS, Candidate, Course
 from zoo.sampling.regions import Region
 from zoo.sampling.schedule import Schedule
 from zoo.sampling.snapshots import Arrays, Snapshot
 from zoo.sampling.thinning import DrawStore
 
-DRAWS = 2000
 _WARMUP_RANGE = 150, 400  # sweeps of the search
 _WARMUP_WORK = 2.5e6  # those sweeps times the model's latent values
 _LEG = 250  # sweeps; a chain that has left its mode is brought back after one
 _LOOKS = (250, 1000, DRAWS)  # draws at which a candidate is first judged
-UPDATE_LOOKS = (1000, 1400, DRAWS)  # chains that had converged before may stop at any of these
 _PATIENCE = 60  # warm-ups' worth of sweeps, beyond which slow mixing is looked into
 _MOST_RETUNINGS = 3
 _MOST_CANDIDATES = 24
@@ -80,7 +78,8 @@ class Pilot:
         guessed = with_stand_ins(self._job.panel)
         for group in regions.grouped(self._job.features(run.draws)):
             # A lone chain is copied. The copy has random numbers and a warm-up of its own.
-            snapshot = run.snapshot.of_chains(list(np.resize(group, request.chains)))
+            origins = np.resize(group, course.superchains or request.chains)
+            snapshot = run.snapshot.of_chains(list(origins.repeat(request.chains // len(origins))))
             position = self._job.model.relabelled_starts(snapshot.position, guessed)
             self._add_candidate(snapshot._replace(position=position), len(group))
         course.is_searching = False
@@ -139,7 +138,7 @@ class Pilot:
 
     def _keep(self, candidate: Candidate, leg: Run, inside: np.ndarray) -> None:
         if self._store is None:
-            self._store = DrawStore(leg, DRAWS)
+            self._store = DrawStore(leg, self._course.request.draws)
             if (earlier := candidate.run) is not None:  # from a checkpoint
                 self._store.append(earlier, np.ones((len(inside), earlier.length), bool))
         before = self._store.length
@@ -174,7 +173,7 @@ class Pilot:
         tuning = chosen(end.tuning, back.tuning)
         candidate.snapshot = Snapshot(end.sweep, position, tuning)
         candidate.legs += 1
-        candidate.exits += not stayed.all()
+        candidate.exits += int(stayed.mean() <= 0.5)
 
     def _is_fleeting(self, candidate: Candidate) -> bool:
         """Chains that leave within most legs cannot describe a region. The last one is kept."""
@@ -187,8 +186,9 @@ class Pilot:
 
     def _judge(self, candidate: Candidate) -> None:
         assert candidate.run is not None
-        diagnosis = Fit.of(self._job, candidate.run).mixing
-        is_full = candidate.run.length == DRAWS
+        job = replace(self._job, search=self._course.search_for(candidate))
+        diagnosis = Fit.of(job, candidate.run).mixing
+        is_full = candidate.run.length == self._course.request.draws
         is_update = self._course.is_update
         may_end = is_full or (is_update and candidate.run.length >= UPDATE_LOOKS[0])
         if may_end and (diagnosis.converged or diagnosis.reported.empty or diagnosis.chains < 2):
@@ -269,15 +269,16 @@ class Pilot:
         candidate.schedule = replace(candidate.schedule, thin=1)
         candidate.run = None
         candidate.span = 0
-        candidate.wanted = _LOOKS[1]
+        candidate.wanted = min(_LOOKS[1], self._course.request.draws)
         self._store = None
 
     def _make_room(self, candidate: Candidate) -> None:
         """Thin the draws, so that a full store will again be about evenly spaced."""
         assert candidate.run is not None and self._store is not None
+        draws = self._course.request.draws
         growth = np.clip(_HOPE * candidate.needed / candidate.span, _LEAST_GROWTH, 2.0)
-        thin = max(round(growth * candidate.span / DRAWS), 1)
-        fresh = min(round((growth - 1) * candidate.span / thin), DRAWS // 2)
-        self._store.thin_to(DRAWS - fresh)
+        thin = max(round(growth * candidate.span / draws), 1)
+        fresh = min(round((growth - 1) * candidate.span / thin), draws // 2)
+        self._store.thin_to(draws - fresh)
         candidate.run = Run(*self._store.arrays(), {}, candidate.snapshot)
         candidate.schedule = replace(candidate.schedule, thin=thin)

@@ -60,15 +60,21 @@ class DiagnosedFit(BaseFit):
             sites = undated or map(str, self.posterior)
         sites = as_names("sites", sites)
         require_known("site", sites, self.posterior)
-        return mixing_table(
-            {site: self.posterior[site] for site in sites}, moments=True, constants=True
-        )
+        chosen = {site: self.posterior[site] for site in sites}
+        return mixing_table(chosen, moments=True, constants=True, superchains=self._superchains)
+
+    @property
+    def _superchains(self) -> int:
+        """The number of groups in which the chains shared their starts, if they did."""
+        return 0
 
     @cached_property
     def mixing(self) -> Diagnosis:
         """The verdict on these chains' reported quantities, with no causes or notes."""
         return Diagnosis(
-            reported=mixing_table(self._reported(), moments=True, edges=True),
+            reported=mixing_table(
+                self._reported(), moments=True, edges=True, superchains=self._superchains
+            ),
             parameters=mixing_table({}),
             chains=self.posterior.sizes["chain"],
             seconds=sum(self.seconds.values()),
@@ -123,10 +129,11 @@ class DiagnosedFit(BaseFit):
     def _weak_shocks(self) -> tuple[str, ...]:
         draws = self.posterior.sizes["draw"]
         # In a short run every fit looks weakly identified.
-        if not self.model.is_identified_by_variances or draws < _ENOUGH_DRAWS:
+        is_short = draws < _ENOUGH_DRAWS and not self._superchains
+        if is_short or not self.model.is_identified_by_variances:
             return ()
         frame = self.data.frame
-        some = self.posterior.isel(draw=slice(None, None, draws // 100))
+        some = self.posterior.isel(draw=slice(None, None, max(draws // 100, 1)))
         try:
             paths = self.model.log_variances(some, frame)
             evidence = identification(paths, self.model.series_names(frame), some)
@@ -221,9 +228,12 @@ class DiagnosedFit(BaseFit):
 
     @cached_property
     def _parameter_mixing(self) -> pd.DataFrame:
-        return mixing_table({str(site): draws for site, draws in self.posterior.items()})
+        sites = {str(site): draws for site, draws in self.posterior.items()}
+        return mixing_table(sites, superchains=self._superchains)
 
     def _notes(self) -> Iterable[str]:
+        if self._superchains:
+            yield f"R-hat is nested, over {self._superchains} groups of chains that shared a start."
         if not self._has(self.model.uncertainty_sites):
             yield "The uncertainty paths were not checked: keep= left them out."
         if self.model.structural_form is not None and not self._has_responses:

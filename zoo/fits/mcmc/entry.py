@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any, Literal
 
 import jax
-import numpy as np
 import pandas as pd
 
 from zoo.data.panel import Panel, as_panel
@@ -16,7 +15,6 @@ from zoo.fits.base import predictive_check
 from zoo.fits.loading import sampled_fit
 from zoo.fits.mcmc import updating
 from zoo.fits.mcmc.checkpoints import Checkpoint
-from zoo.fits.mcmc.converging import DRAWS, UPDATE_LOOKS
 from zoo.fits.mcmc.fit import Fit, supervised, warn_unless_sound
 from zoo.fits.mcmc.jobs import Job, checked_panel, choose_plan
 from zoo.fits.mcmc.padding import room_for
@@ -25,7 +23,7 @@ from zoo.models.base import Model
 from zoo.results.checks import PredictiveCheck
 from zoo.runtime.files import FilePath, claimed
 from zoo.sampling.chains import Run
-from zoo.sampling.course import Candidate, Course, Search
+from zoo.sampling.course import DRAWS, MANY_CHAINS, SHORT_DRAWS, Search
 from zoo.sampling.hardware import Hardware
 from zoo.sampling.plan import Plan, Sampler
 from zoo.sampling.schedule import Schedule
@@ -61,7 +59,7 @@ def fit(
     *,
     warmup: int | None = None,
     draws: int | None = None,
-    chains: int = 2,
+    chains: int | None = None,
     seed: int = 0,
     sampler: Sampler = "auto",
     thin: int | None = None,
@@ -83,7 +81,8 @@ def fit(
         data: A Panel, or a DataFrame that is used as given.
         warmup: Sweeps that tune the sampler and are discarded; 1,000 beside another length.
         draws: Draws kept from each chain; 2,000 beside another length.
-        chains: Chains, run side by side.
+        chains: Chains, run side by side; 2 by default. On an accelerator, a run of no given length
+            has 32 chains of 250 draws.
         seed: The same seed gives the same draws on the same machine and versions.
         sampler: "auto", "paper", "nuts" or a Plan.
         thin: Sweeps for each kept draw; 1 beside another length.
@@ -107,8 +106,13 @@ def fit(
     lengths = dict(warmup=warmup, draws=draws, thin=thin)
     given = {name: value for name, value in lengths.items() if value is not None}
     minutes = _checked_minutes(max_minutes, given)
-    schedule = Schedule(**_USUAL_LENGTHS | given, chains=chains, seed=seed)
-    job = Job.of(model, data, schedule, sampler, keep, Hardware(precision, devices))
+    hardware = Hardware(precision, devices)
+    usual = _USUAL_LENGTHS
+    if chains is None and not given and hardware.is_accelerator:
+        usual = usual | {"draws": SHORT_DRAWS}
+        chains = MANY_CHAINS
+    schedule = Schedule(**usual | given, chains=2 if chains is None else chains, seed=seed)
+    job = Job.of(model, data, schedule, sampler, keep, hardware)
     with claimed(checkpoint):
         earlier = {} if checkpoint is None else files.details_of(checkpoint)
         search = earlier.get("search")
@@ -122,7 +126,8 @@ def fit(
             return _finished(job, checkpoint)
         if given.keys() == {"draws"} and search and search["seed"] == seed:
             # More draws for a run that chose its own warm-up and thinning.
-            schedule = Schedule(**earlier["schedule"] | given | {"chains": chains})
+            asked = {} if chains is None else {"chains": chains}
+            schedule = Schedule(**earlier["schedule"] | given | asked)
             job = replace(job, schedule=schedule, search=Search(**search))
             job = job.with_warmup(schedule.warmup)
         return supervised(job, None, progress, checkpoint)
@@ -149,7 +154,8 @@ def update(
 ) -> Fit:
     """Carry out `Fit.update`, for a fit that has all its draws and no scheme."""
     minutes = _checked_minutes(max_minutes, {} if draws is None else {"draws": draws})
-    schedule = replace(earlier._last_state()[0], draws=DRAWS if draws is None else draws, seed=seed)
+    usual = SHORT_DRAWS if earlier._superchains else DRAWS
+    schedule = replace(earlier._last_state()[0], draws=usual if draws is None else draws, seed=seed)
     job = earlier._job_alike(earlier.model, schedule, sampler, devices, as_panel(data))
     job = updating.continued_job(earlier, job)
     if draws is not None:
@@ -162,24 +168,8 @@ def update(
         saved = {} if checkpoint is None else files.details_of(checkpoint)
         if checkpoint is not None and saved and "course" not in saved:
             return _finished(job, checkpoint)
-        return until_converged(job, minutes, progress, checkpoint, partial(_course, earlier, job))
-
-
-def _course(earlier: Fit, job: Job, request: Schedule) -> Course:
-    """Begin with the earlier fit's modes as the candidates, in place of a search."""
-    search = earlier.search
-    starts = search.total if search is not None and not search.unexamined else 0
-    course = Course(request, is_searching=False, earlier_starts=starts)
-    for number, mode in enumerate(earlier.modes()):
-        warmup, snapshot = updating.carried_state(mode, job)
-        warmup = warmup if snapshot.sweep else max(warmup, request.warmup)
-        chains = np.resize(np.arange(mode.posterior.sizes["chain"]), request.chains)
-        schedule = updating.schedule_of_mode(request, job, number, warmup)
-        led = mode.search.starts if mode.search is not None else 0
-        candidate = Candidate(snapshot.of_chains(list(chains)), schedule, led, UPDATE_LOOKS[0])
-        course.waiting.append(candidate)
-        course.candidates += 1
-    return course
+        begin = partial(updating.continued_course, earlier, job)
+        return until_converged(job, minutes, progress, checkpoint, begin)
 
 
 def _checked_minutes(minutes: float | None, lengths: dict[str, int]) -> float:

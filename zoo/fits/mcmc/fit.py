@@ -252,7 +252,7 @@ class Fit(FitWithSensitivity):
         """Give the broad picture under other priors as soon as it can be had, as for a slider.
 
         That is a `preview` where one is reliable. Elsewhere it is a refit that stops once it is
-        usable, or else, with a warning, at this fit's length. `extend` can take that further.
+        usable. It warns if it would need more draws than this fit has. `extend` goes on from it.
 
         Args:
             priors: Priors by site, to lay over the model's.
@@ -411,7 +411,7 @@ def sample(job: Job, earlier: Run | None = None) -> Fit:
 
 
 def _until_usable(job: Job, run: Run, progress: bool) -> Fit:
-    """Lengthen the chains until they are usable, or as long as the job's schedule allows."""
+    """Lengthen the chains until they are usable, if the job's schedule allows that."""
     job.announce_slow_blocks()
     draws = min(_FIRST_LOOK, job.schedule.draws)
     while True:
@@ -420,7 +420,9 @@ def _until_usable(job: Job, run: Run, progress: bool) -> Fit:
         result = Fit.of(shorter, run)
         if result.mixing.usable:
             return result
-        if draws == job.schedule.draws:
+        # Early looks can see chains that are still on their way from the old posterior.
+        is_hopeless = draws >= job.schedule.draws / 4 and not result.mixing.has_settled
+        if is_hopeless or draws == job.schedule.draws:
             warn_unless_sound(result, stacklevel=4)
             return result
         draws = min(round(_GROWTH * draws), job.schedule.draws)

@@ -12,7 +12,7 @@ from zoo.fits.mcmc.by_mode import of_first_mode, side_by_side
 from zoo.fits.mcmc.diagnosis import DiagnosedFit
 from zoo.fits.mcmc.mode_differences import differ, differences, origins
 from zoo.sampling import regions
-from zoo.sampling.course import Search
+from zoo.sampling.course import MANY_CHAINS, Search
 from zoo.sampling.schedule import Schedule
 from zoo.sampling.snapshots import Snapshot
 from zoo.storage.runs import Recipe
@@ -55,6 +55,12 @@ class FitWithModes(DiagnosedFit):
     def pareto_k(self) -> float | None:
         """The diagnostic of a preview."""
         return self.recipe.pareto_k
+
+    @property
+    def _superchains(self) -> int:
+        # A refit may have been given another number of chains.
+        is_many = self.posterior.sizes["chain"] == MANY_CHAINS
+        return self.search.superchains if self.search is not None and is_many else 0
 
     def modes(self) -> list[Self]:
         """Part the fit by the modes that were found.

@@ -8,13 +8,13 @@ from math import prod
 
 from zoo.fits.mcmc.assembling import assembled, sampled_candidates
 from zoo.fits.mcmc.checkpoints import Checkpoint
-from zoo.fits.mcmc.converging import DRAWS, UPDATE_LOOKS, Pilot, search_warmup
+from zoo.fits.mcmc.converging import Pilot, search_warmup
 from zoo.fits.mcmc.fit import BY_TIME, BY_USER, Fit, warn_unless_sound
 from zoo.fits.mcmc.jobs import Job
 from zoo.runtime.files import FilePath
 from zoo.runtime.workers import deferred_interrupt, status_bar
 from zoo.sampling.chains import Interrupted, Run
-from zoo.sampling.course import Candidate, Course
+from zoo.sampling.course import UPDATE_LOOKS, Candidate, Course
 from zoo.sampling.schedule import Schedule
 from zoo.sampling.snapshots import Snapshot
 
@@ -66,7 +66,8 @@ class _Supervisor:
             self._show(f"{subject}Warming up", 0.0)
             return
         span = own.span + leg.length * own.schedule.thin
-        nearness = min(span / max(own.needed, UPDATE_LOOKS[0] if course.is_update else DRAWS), 0.99)
+        fewest = min(UPDATE_LOOKS[0], request.draws) if course.is_update else request.draws
+        nearness = min(span / max(own.needed, fewest), 0.99)
         self._show(f"{subject}Nearing convergence", nearness)
 
     def keep(self, leg: Run) -> None:

@@ -10,6 +10,7 @@ from zoo.data.stand_ins import with_stand_ins
 from zoo.errors import InputError
 from zoo.fits.mcmc.jobs import Job
 from zoo.fits.mcmc.padding import room_for
+from zoo.sampling.course import UPDATE_LOOKS, Candidate, Course
 from zoo.sampling.dropped_rows import UNOBSERVED
 from zoo.sampling.gaps import MISSING
 from zoo.sampling.schedule import Schedule
@@ -106,3 +107,20 @@ def carried_state(earlier: "Fit", job: Job, settling: int | None = None) -> tupl
 def schedule_of_mode(request: Schedule, job: Job, mode: int, warmup: int) -> Schedule:
     """Each vintage and each mode has random numbers of its own."""
     return replace(request.for_run(len(job.panel.frame)).for_run(mode), warmup=warmup)
+
+
+def continued_course(earlier: "Fit", job: Job, request: Schedule) -> Course:
+    """Begin with the earlier fit's modes as the candidates, in place of a search."""
+    search = earlier.search
+    starts = search.total if search is not None and not search.unexamined else 0
+    course = Course(request, is_searching=False, earlier_starts=starts)
+    for number, mode in enumerate(earlier.modes()):
+        warmup, snapshot = carried_state(mode, job)
+        warmup = warmup if snapshot.sweep else max(warmup, request.warmup)
+        chains = np.resize(np.arange(mode.posterior.sizes["chain"]), request.chains)
+        schedule = schedule_of_mode(request, job, number, warmup)
+        led = mode.search.starts if mode.search is not None else 0
+        wanted = min(UPDATE_LOOKS[0], request.draws)
+        course.waiting.append(Candidate(snapshot.of_chains(list(chains)), schedule, led, wanted))
+        course.candidates += 1
+    return course

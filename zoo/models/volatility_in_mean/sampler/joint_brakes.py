@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from kernels import scans
 from kernels.long_hmc import Brake, Point, Root, single
 from kernels.noise import normal
 from kernels.var_metric import CoefficientRoot
@@ -50,7 +51,7 @@ def shock_leverage(
             shocks -= system.regressors @ (system.impact @ coefficients).T
         return shocks**2
 
-    return jax.lax.map(probe, jax.random.split(rng_key, _PROBES)).mean(axis=0)
+    return scans.for_each(probe, jax.random.split(rng_key, _PROBES)).mean(axis=0)
 
 
 class Limits(NamedTuple):

@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kernels import var_metric
+from kernels import scans, var_metric
 from kernels.long_hmc import DiagonalRoot, single
 from zoo.models.parts import outliers
 from zoo.models.volatility_in_mean import equations
@@ -82,7 +81,7 @@ def _factor_noise(position: Position, target: Target, precision: Array) -> Array
         gram = jnp.einsum("tv,vf,vg->tfg", precision * is_other[None], effects, effects)
         return _inverse_form(prior + gram, own)
 
-    return jax.lax.map(of_shock, (effects, 1 - jnp.eye(len(effects)))).T
+    return scans.for_each(of_shock, (effects, 1 - jnp.eye(len(effects)))).T
 
 
 def build_metric(rng_key: Array, sample: Position, typical: Typical, target: Target) -> Metric:

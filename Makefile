@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test proofs test-all lint colab
+.PHONY: demo test proofs test-all lint docs tutorial colab
 
 demo: .venv/installed
 	$(BIN)/zoo demo
@@ -20,6 +20,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+
+tutorial: .venv/installed
+	$(BIN)/python docs/run_tutorial.py
 
 colab:
 	python3.13 .ci/colab.py

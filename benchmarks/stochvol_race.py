@@ -2,7 +2,7 @@
 
     python -m benchmarks.stochvol_race --data-dir DATA [--rscript PATH]
 
-Each side runs two chains in turn. Times are CPU seconds of sampling, without compilation or imports.
+Each side runs two chains in turn. Times are CPU seconds of sampling, without compilation.
 """
 
 import argparse
@@ -12,13 +12,16 @@ import tempfile
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 from numpyro.distributions.transforms import AffineTransform
+from scipy.special import softmax
 
 import zoo
 from benchmarks.tables import rewrite
+from kernels import log_chi_square
 from zoo.data import sources
 from zoo.fits.mcmc.jobs import Job
 from zoo.sampling.mixing import rhat_and_ess
@@ -38,7 +41,7 @@ for (chain in seq_len(n[4])) {
   spent <- system.time(run <- svsample_fast_cpp(
     y, draws = n[2] * n[3], burnin = n[1], priorspec = specify_priors(), thinpara = n[3],
     thinlatent = n[3], startpara = list(mu = 0, phi = 0.9, sigma = 0.1, nu = Inf, rho = 0,
-    beta = NA, latent0 = 0), startlatent = rep(0, length(y)), correct_model_misspecification = TRUE
+    beta = NA, latent0 = 0), startlatent = rep(0, length(y))
   ))
   seconds <- seconds + spent[["user.self"]] + spent[["sys.self"]]
   draws <- cbind(run$para[, 1:2], run$para[, 3]^2, run$latent)
@@ -52,7 +55,7 @@ Side = tuple[np.ndarray, float]  # (chain, draw, parameters and then the path), 
 
 
 def theirs(returns: np.ndarray, rscript: str) -> Side:
-    """Run stochvol with its correction for the mixture, so that both sides are exact."""
+    """Run stochvol's default sampler, which does not correct for its mixture of normals."""
     with tempfile.TemporaryDirectory() as scratch:
         script, data, output = (Path(scratch, name) for name in ("race.R", "y.txt", "draws"))
         script.write_text(_R_SCRIPT)
@@ -81,6 +84,14 @@ def ours(returns: np.ndarray) -> Side:
     return np.dstack([*(draws[site] for site in _SITES), draws["idiosyncratic"][..., 0]]), seconds
 
 
+def _correction(returns: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """Weigh stochvol's draws back to the exact likelihood, from which it departs near a zero."""
+    with jax.enable_x64(True):
+        mixture = np.asarray(log_chi_square.logdensity(np.log(returns**2) - paths))
+    exact = -(paths + returns**2 * np.exp(-paths)) / 2
+    return softmax((exact - mixture).sum(axis=1))
+
+
 def race(returns: np.ndarray, rscript: str) -> dict[str, str]:
     row = {}
     rates = []
@@ -94,13 +105,15 @@ def race(returns: np.ndarray, rscript: str) -> dict[str, str]:
         lowest = min(ess[: len(_SITES)].min(), np.quantile(ess[len(_SITES) :], 0.05))
         row[name] = f"{lowest:,.0f} in {seconds:.1f} s; R-hat {rhat.max():.2f}"
         rates.append(lowest / seconds)
-        means.append(draws.mean(axis=(0, 1)))
+        pooled = draws.reshape(-1, draws.shape[2])
+        weights = _correction(returns, pooled[:, len(_SITES) :]) if name == "stochvol" else None
+        means.append(np.average(pooled, axis=0, weights=weights))
         errors.append(draws.std(axis=(0, 1)) / np.sqrt(ess))
     gaps = abs(means[0] - means[1])
     row["Ratio"] = f"{rates[0] / rates[1]:.1f}"
-    row["Largest gap"] = (
-        f"{(gaps / draws.std(axis=(0, 1))).max():.2f} sd; {(gaps / np.hypot(*errors)).max():.1f} errors"
-    )
+    in_sds = gaps / draws.std(axis=(0, 1))
+    in_errors = gaps / np.hypot(*errors)
+    row["Largest gap"] = f"{in_sds.max():.2f} sd; {in_errors.max():.1f} errors"
     return row
 
 

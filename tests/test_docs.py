@@ -1,8 +1,10 @@
 """The manual's links lead somewhere, and it lists the whole public interface."""
 
 import re
+from functools import partial, partialmethod
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import zoo
@@ -35,9 +37,24 @@ def test_every_public_name_is_listed():
     assert [name for name in zoo.__all__ if f"zoo.{name}" not in page] == []
 
 
+def code_of(path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / path).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    return "\n".join(blocks)
+
+
+@pytest.mark.proof
+@pytest.mark.xdist_group("demo")
+@pytest.mark.parametrize("path", ["README.md", "docs/tutorial.md"])
+def test_a_newcomers_code_runs_with_short_chains(path, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(zoo, "fit", partial(zoo.fit, warmup=20, draws=20))
+    monkeypatch.setattr(zoo.Fit, "sensitivity", partialmethod(zoo.Fit.sensitivity, draws=20))
+    exec(code_of(path), {"__name__": "page"})
+    plt.close("all")
+    assert "<h2>Responses</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("name", ["identification", "regressors", "updating", "your-own-model"])
 def test_the_code_on_a_page_runs(name):
-    page = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {"__name__": "page"})
+    exec(code_of(f"docs/{name}.md"), {"__name__": "page"})

@@ -113,7 +113,7 @@ def test_the_notebook_runs(name, setting, capsys):
         scale.value = 0.4
         assert "Preview, with Pareto k" in capsys.readouterr().out
         scale.value = 0.05
-        assert "unreliable" in capsys.readouterr().out
+        assert "Refitted." in capsys.readouterr().out
 
 
 LENGTHS = " --warmup 20 --draws 20"

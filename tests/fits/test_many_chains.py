@@ -36,7 +36,8 @@ def test_nested_r_hat_passes_short_chains_that_have_forgotten_their_starts():
     noise = np.random.default_rng(0).normal(size=(32, 450, 100))
     draws = lfilter([1], [1, -0.85], noise, axis=1)[:, 200:]
     assert r_hat(draws).median() > 1.02
-    assert r_hat(draws, superchains=8).quantile(0.9) < 1.01
+    effective = 4 * 250 * (1 - 0.85) / (1 + 0.85)  # of one group
+    assert r_hat(draws, superchains=8).mean() == pytest.approx(1 + 0.5 / effective, abs=0.002)
     remembered = draws + np.repeat(np.linspace(-1, 1, 8), 4)[:, None, None]
     assert r_hat(remembered, superchains=8).min() > 1.02
 

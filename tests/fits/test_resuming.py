@@ -185,6 +185,17 @@ def test_a_saved_fit_of_each_model_opens_with_its_priors_and_results(number, nam
     np.testing.assert_allclose(last, expected[f"{number}-{name}"], rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", [*MODEL_NAMES, "heteroskedastic", "smooth-transition"])
+def test_format_5_holds_what_format_4_does(name):
+    old, new = (zoo.load(SAVED / f"format-{number}-{name}.nc") for number in (4, 5))
+    assert new.priors.to_frame().equals(old.priors.to_frame())
+    xr.testing.assert_identical(new.irf(2).draws, old.irf(2).draws)
+
+
+def test_format_5_remembers_which_chains_shared_a_start():
+    assert "nested, over 8 groups" in repr(zoo.load(SAVED / "format-5-many-chains.nc").diagnose())
+
+
 @pytest.mark.proof
 def test_a_fit_whose_blocks_are_now_tuned_otherwise_warms_up_again_and_goes_on():
     old = zoo.load(SAVED / "format-2-common-volatility.nc")

@@ -27,7 +27,7 @@ from zoo.storage.encoding import (
 )
 from zoo.storage.netcdf import write_groups
 
-FORMAT = 4
+FORMAT = 5
 _UNREADABLE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError
 _TABLES = ("frame", "levels")
 

@@ -43,11 +43,6 @@ def arrays_of(dataset: xr.Dataset) -> Arrays:
     return {str(name): values.to_numpy() for name, values in dataset.items()}
 
 
-def _search_details(search: Search) -> dict[str, Any]:
-    """Leave out `superchains` where there are none, so that earlier releases can read the rest."""
-    return {name: v for name, v in search._asdict().items() if v or name != "superchains"}
-
-
 def sampled_parts(
     posterior: xr.Dataset,
     sample_stats: xr.Dataset,
@@ -64,7 +59,7 @@ def sampled_parts(
         "seconds": seconds,
         "schedule": schedule and asdict(schedule),
         "recipe": recipe._asdict(),
-        "search": search and _search_details(search),
+        "search": search and search._asdict(),
     }
     if snapshot is not None:
         # Numbered, since a block's name may hold what NetCDF's names cannot.

@@ -17,3 +17,4 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autosummary_context = {"public": [name for name in zoo.__all__ if callable(getattr(zoo, name))]}
 napoleon_use_ivar = True
+napoleon_custom_sections = [("Sites", "params_style")]

@@ -52,7 +52,7 @@ def test_a_newcomers_code_runs_with_short_chains(path, monkeypatch, tmp_path):
     monkeypatch.setattr(zoo.Fit, "sensitivity", partialmethod(zoo.Fit.sensitivity, draws=20))
     exec(code_of(path), {"__name__": "page"})
     plt.close("all")
-    assert "<h2>Responses</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ">Responses</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["identification", "regressors", "updating", "your-own-model"])

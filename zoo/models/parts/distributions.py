@@ -128,7 +128,7 @@ class StructuralDistribution(dist.Distribution):
             sample_shape: The shape of a batch of draws.
 
         Returns:
-            An array of shape (*sample_shape, dates, variables).
+            An array of shape `(*sample_shape, dates, variables)`.
         """
         return self.centre + self.shocks.sample(key, sample_shape) @ self.impact.T
 

@@ -110,7 +110,7 @@ class AnyOf(Dated):
     """This restriction holds where at least one of several events does.
 
     Attributes:
-        events: A list of `zoo.Event`s, which may concern different shocks.
+        events: A list of `zoo.Event` objects, which may concern different shocks.
     """
 
     events: Sequence[Event]

@@ -22,6 +22,7 @@ from benchmarks.waits import Figures
 
 ROOT = Path(__file__).parents[1]
 RESULTS = Path(__file__).with_suffix(".json")
+_SHORT = 18  # seconds, below which a wait is the best of three, since noise would hide its ratio
 WAITS = {
     "read": "`import zoo`, and read a table",
     "help": "`zoo --help`",
@@ -55,7 +56,11 @@ def _side_by_side(python: str, wait: str, sources: list[Path]) -> list[Figures]:
             shutil.copy(ROOT / "zoo/data/bundled/us_quarterly.csv", folder / "table.csv")
         if wait == "report":
             list(pool.map(partial(_run, python, "fit-for-the-report"), range(2), sources, folders))
-        return list(pool.map(partial(_run, python, wait), range(2), sources, folders))
+        runs = [list(pool.map(partial(_run, python, wait), range(2), sources, folders))]
+        if runs[0][0]["seconds"] < _SHORT:
+            for cores in ([1, 0], [0, 1]):
+                runs.append(list(pool.map(partial(_run, python, wait), cores, sources, folders)))
+        return [min(side, key=lambda own: own["seconds"]) for side in zip(*runs, strict=True)]
 
 
 def _publish(results: Figures) -> None:

@@ -4,6 +4,7 @@ Its figures go to standard output as JSON. Times are CPU seconds, summed over al
 is imported before it is needed, since imports are part of some waits.
 """
 
+import io
 import json
 import runpy
 import sys
@@ -50,7 +51,7 @@ def read(folder: Path) -> Figures:
 def show_help(folder: Path) -> Figures:
     from zoo.cli import app
 
-    with suppress(SystemExit):
+    with suppress(SystemExit), redirect_stdout(io.StringIO()):
         app(["--help"])
     return {"seconds": time.process_time()}
 

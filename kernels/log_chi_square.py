@@ -1,5 +1,7 @@
 """Log chi-square(1) as ten normals (Omori, Chib, Shephard and Nakajima 2007)."""
 
+from itertools import accumulate
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -31,14 +33,13 @@ def _log_component(index: int, value: Array) -> Array:
 
 
 def _cumulative(value: Array) -> list[Array]:
-    """Return running sums of the components, relative to the widest so that none underflows.
-
-    A Python loop keeps this one fused pass over the data, with no axis of ten in memory.
-    """
-    widest = _log_component(9, value)
-    sums = [jnp.exp(_log_component(0, value) - widest)]
-    for index in range(1, 9):
-        sums.append(sums[-1] + jnp.exp(_log_component(index, value) - widest))
+    """Return running sums of the components, relative to the widest so that none underflows."""
+    heights, means, variances = (
+        jnp.asarray(part[:9], value.dtype).reshape(9, *[1] * value.ndim)
+        for part in (_LOG_HEIGHTS, MEANS, VARIANCES)
+    )
+    logs = heights - 0.5 / variances * (value[None] - means) ** 2
+    sums = list(accumulate(jnp.exp(logs - _log_component(9, value)[None])))
     return [*sums, sums[-1] + 1.0]
 
 

@@ -17,4 +17,8 @@ def paused_collector() -> Iterator[None]:
         yield
     finally:
         if was_running:
+            if not gc.get_freeze_count():
+                # This makes every object old at once, which spares the two searches of the young.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

@@ -57,7 +57,9 @@ def _inner_programs(value: Any) -> Iterator[Jaxpr]:
 
 def _arithmetic(equation: Any) -> float:
     name = equation.primitive.name
-    shapes = [getattr(own.aval, "shape", ()) for own in (*equation.invars, *equation.outvars)]
+    shapes: list[Any] = [
+        getattr(own.aval, "shape", ()) for own in (*equation.invars, *equation.outvars)
+    ]
     if name == "dot_general":
         summed = equation.params["dimension_numbers"][0][0]
         return 2 * prod(shapes[-1]) * prod(shapes[0][axis] for axis in summed)

@@ -135,7 +135,7 @@ def fit_for_the_report(folder: Path) -> Figures:
 def report(folder: Path) -> Figures:
     import zoo
 
-    fit = zoo.load(folder / "us10.nc")
+    fit: Any = zoo.load(folder / "us10.nc")
     fit.diagnose(parameters=False)  # a new fit has done so
     return {"seconds": _timed(partial(fit.report, folder / "report.html"))[1]}
 

@@ -54,8 +54,9 @@ def _stack(axes: Axes, x: np.ndarray, baseline: np.ndarray, parts: xr.DataArray)
         foot = np.where(part >= 0, top, bottom)
         corners = np.stack([sides, np.column_stack([foot, foot + part, foot + part, foot])], -1)
         # One collection draws far faster than a patch for each bar.
+        shapes = list(corners) if is_spaced else [_outline(corners)]
         bars = PolyCollection(
-            corners if is_spaced else [_outline(corners)],
+            shapes,
             facecolor=colormaps["tab10"](index),
             linewidth=0,
         )

@@ -148,8 +148,8 @@ class Fit(FitWithSensitivity):
     ) -> Job:
         """Return a job with this fit's sampler, precision and kept sites."""
         hardware = Hardware(self.recipe.precision, devices)
-        sampler = sampler or self.recipe.sampler or self.plan
-        job = Job.of(model, self.data if data is None else data, schedule, sampler, None, hardware)
+        chosen = sampler or self.recipe.sampler or self.plan
+        job = Job.of(model, self.data if data is None else data, schedule, chosen, None, hardware)
         if (kept := self._kept()) is not None:
             job = replace(job, keep=tuple(site for site in kept if site in job.keep) or job.keep)
         if data is not None:

@@ -177,3 +177,10 @@ def test_the_report_takes_a_title_a_horizon_and_sections(fit, tmp_path, monkeypa
     ]:
         with pytest.raises(zoo.InputError, match=message):
             fit.report(tmp_path / "bad.html", **options)
+
+
+def test_costly_pictures_of_a_long_fit_say_that_they_take_fewer_draws(fit, tmp_path):
+    draws = fit.posterior.isel(draw=np.arange(1000) % 5).assign_coords(draw=np.arange(1000))
+    for own, count in ((fit, 0), (replace(fit, posterior=draws), 1)):
+        own.report(tmp_path / "page.html", sections=["Responses", "Residuals"], horizon=1)
+        assert Page(tmp_path / "page.html").text.count("500 evenly spaced draws") == count

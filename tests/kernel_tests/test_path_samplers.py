@@ -7,7 +7,7 @@ import pytest
 from invariance import assert_gaussian, dense, random_bands, run_many, z_scores
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-from kernels import banded, banded_hmc, banded_proposal, particle_gibbs
+from kernels import banded, banded_hmc, banded_proposal, particle_gibbs, scans
 
 pytestmark = [pytest.mark.proof, pytest.mark.usefixtures("strict_float64", "optimised")]
 
@@ -54,6 +54,17 @@ def test_particle_gibbs_agrees_with_the_kalman_smoother():
     for date in range(len(OBSERVED)):
         window = state.position[:, date : date + 3][:, ::-1]
         assert_gaussian(window, exact.smoothed_state[:, date], exact.smoothed_state_cov[:, :, date])
+
+
+def test_particle_gibbs_retraces_the_same_path_by_an_associative_scan():
+    algorithm = particle_gibbs.as_top_level_api(two_lag_model(), num_particles=4)
+    paths = []
+    for is_parallel in (False, True):
+        with scans.parallel(is_parallel):
+            state, _ = algorithm.step(jax.random.key(0), algorithm.init(jnp.zeros((8, 1))))
+        paths.append(state.position)
+    assert paths[0].any()
+    np.testing.assert_array_equal(*paths)
 
 
 def test_particle_gibbs_reports_weights_that_broke_down():

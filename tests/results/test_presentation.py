@@ -131,6 +131,14 @@ def test_the_bars_and_the_table_hold_means_that_reach_the_data():
     assert_allclose(table.drop(columns="data").sum(axis=1), table["data"])
 
 
+def test_many_touching_bars_are_one_outline_that_reaches_the_data():
+    (axes,) = fitted().decompose().plot(["UNRATE"]).axes
+    data, baseline = (line.get_ydata() for line in axes.lines)
+    heights = np.array([own.get_paths()[0].vertices[:-1, 1] for own in axes.collections])
+    ends, feet = np.split(heights, 2, axis=1)
+    assert_allclose(baseline + (ends - feet[:, ::-1])[:, ::2].sum(axis=0), data, atol=1e-9)
+
+
 def test_pooled_parts_keep_their_sum():
     values = np.random.default_rng(0).normal(size=(5, 2, 14))
     parts = xr.DataArray(values, {"part": list("abcdefghijklmn")}, ("date", "variable", "part"))

@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 from known import fit_at
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from scipy.stats import norm, rankdata
 
 from zoo.fits.mcmc import causes
-from zoo.sampling import regions
+from zoo.sampling import mixing, regions
 from zoo.sampling.chains import Run
 from zoo.sampling.mixing import mixing_table
 from zoo.sampling.thinning import DrawStore
@@ -144,3 +145,10 @@ def test_a_converged_fit_names_shocks_that_are_weakly_identified(variances, is_w
     diagnosis = fit.diagnose()
     assert diagnosis.converged
     assert any("weakly identified" in note for note in diagnosis.notes) == is_weak
+
+
+@given(st.lists(st.integers(0, 4), min_size=8, max_size=8))
+def test_tied_draws_share_their_mean_rank(values):
+    rows = np.array([values, range(8)], float)
+    expected = norm.ppf((rankdata(rows, axis=1) - 3 / 8) / (8 + 1 / 4))
+    assert_allclose(mixing._normal_scores(rows.reshape(2, 2, 4)).reshape(8, 2).T, expected)

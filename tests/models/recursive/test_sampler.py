@@ -17,7 +17,7 @@ from kernels import equation_by_equation
 from kernels.collapsed_regression import Regression
 from zoo.models.parts import ar1_volatility, var_blocks
 from zoo.models.recursive import equations
-from zoo.models.recursive.sampler import blocks
+from zoo.models.recursive.sampler import blocks, plans
 from zoo.sampling.simulation import simulations
 from zoo.studies.monte_carlo import frame_with
 
@@ -108,6 +108,16 @@ def test_the_sampler_keeps_the_joint_law(varies, sampler, extra):
     """That of "auto" with stochastic volatility is in test_irregular_data.py."""
     model = tiny.recursive("ab", stochastic_volatility=varies)
     plan = zoo.Plan([*tiny.plan(model, sampler).blocks, *extra])
+    z, name = geweke.worst_z(statistics, plan, tiny.target(model))
+    assert z < geweke.LIMIT, name
+
+
+def test_the_plan_of_a_large_system_keeps_the_joint_law(monkeypatch):
+    """Each round has new data, so the kept preconditioner is as stale as it can be."""
+    monkeypatch.setattr(plans, "_LARGEST_DENSE", 0)
+    model = tiny.recursive("ab", stochastic_volatility=True)
+    plan = zoo.make_plan(model, tiny.noise_for(model))
+    assert plan.blocks[0].keeps_preconditioner
     z, name = geweke.worst_z(statistics, plan, tiny.target(model))
     assert z < geweke.LIMIT, name
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import jax
 import matplotlib
+import psutil
 import pytest
 from hypothesis import settings
 from invariance import compiler_optimisations
@@ -44,6 +45,21 @@ def programs_shared_by_workers(tmp_path_factory):
     jax.config.update(
         "jax_compilation_cache_dir", str((folder.parent if worker else folder) / "jax")
     )
+
+
+@pytest.fixture(scope="session")
+def memory_limit():
+    return {"bytes": 3e9}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def bounded_memory(memory_limit):
+    """JAX keeps every program that it compiles, and the whole suite's would take 16 GB."""
+    yield
+    if (held := psutil.Process().memory_info().rss) > memory_limit["bytes"]:
+        jax.clear_caches()
+        gc.collect()
+        memory_limit["bytes"] = held + 2e8  # freed memory is reused, but seldom given back
 
 
 @pytest.fixture

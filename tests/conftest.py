@@ -56,10 +56,13 @@ def memory_limit():
 def bounded_memory(memory_limit):
     """JAX keeps every program that it compiles, and the whole suite's would take 16 GB."""
     yield
-    if (held := psutil.Process().memory_info().rss) > memory_limit["bytes"]:
+    maps = Path("/proc/self/maps")  # Linux allows a process 65,530, and each kernel takes some
+    is_crowded = maps.exists() and maps.read_bytes().count(b"\n") > 25_000
+    if (held := psutil.Process().memory_info().rss) > memory_limit["bytes"] or is_crowded:
         jax.clear_caches()
         gc.collect()
-        memory_limit["bytes"] = held + 2e8  # freed memory is reused, but seldom given back
+        # Freed memory is reused, but seldom given back.
+        memory_limit["bytes"] = max(memory_limit["bytes"], held + 2e8)
 
 
 @pytest.fixture

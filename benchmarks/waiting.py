@@ -48,13 +48,13 @@ def _run(python: str, wait: str, core: int, source: Path, folder: Path) -> Figur
     return dict(json.loads(done.stdout))
 
 
-def _side_by_side(python: str, wait: str, sources: list[Path]) -> list[Figures]:
+def _side_by_side(python: str, wait: str, sources: list[Path], kept: Path | None) -> list[Figures]:
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        folders = [Path(scratch, name) for name in ("baseline", "ours")]
+        folders = [Path(kept or scratch, name) for name in ("baseline", "ours")]
         for folder in folders:
-            folder.mkdir()
+            folder.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / "zoo/data/bundled/us_quarterly.csv", folder / "table.csv")
-        if wait == "report":
+        if wait == "report" and not all((folder / "us10.nc").exists() for folder in folders):
             list(pool.map(partial(_run, python, "fit-for-the-report"), range(2), sources, folders))
         runs = [list(pool.map(partial(_run, python, wait), range(2), sources, folders))]
         if runs[0][0]["seconds"] < _SHORT:
@@ -86,6 +86,7 @@ def main() -> None:
     parser.add_argument("--baseline", type=Path, required=True, help="a checkout of b1e26c4")
     parser.add_argument("--only", action="append", help="the start of a wait's name")
     parser.add_argument("--python", default=sys.executable)
+    parser.add_argument("--folder", type=Path, help="where the report's two fits are kept")
     arguments = parser.parse_args()
     os.environ["ZOO_DATA_DIR"] = arguments.data_dir
     asked = [arguments.python, "-c", "import jax; print(jax.__version__)"]
@@ -96,7 +97,7 @@ def main() -> None:
     results = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
     for wait in [*WAITS, "slider"]:
         if wait.startswith(tuple(arguments.only or [""])):
-            pair = _side_by_side(arguments.python, wait, sources)
+            pair = _side_by_side(arguments.python, wait, sources, arguments.folder)
             print(wait, pair, flush=True)
             results.setdefault(wait, {})[version] = pair
             RESULTS.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")

@@ -1,7 +1,9 @@
 """Names, windows, stacked bars, growth rates and tables for a paper."""
 
+from base64 import b64decode
 from dataclasses import replace
 from functools import cache
+from io import BytesIO
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,14 +12,17 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.dates import date2num
+from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import zoo
+from zoo.data.sources import BUNDLED_QUARTERLY
 from zoo.plotting import bars
+from zoo.plotting.page import Picture
 from zoo.results import Paths, Regimes
 
 SERIES = ["GDPC1", "UNRATE", "PCECTPI"]
-LEVELS = zoo.read_table(zoo.data.sources.BUNDLED_QUARTERLY)
+LEVELS = zoo.read_table(BUNDLED_QUARTERLY)
 
 
 @pytest.fixture(autouse=True)
@@ -63,6 +68,31 @@ def test_plots_are_in_words_and_long_tables_keep_the_codes():
     assert titles(twins) == ["Same (GDPC1)", "Same (UNRATE)"]
 
 
+def test_the_checks_of_a_fit_are_plotted_in_words():
+    words = ["Real GDP", "Unemployment rate", "PCE prices"]
+    ticks = fitted().predictive_check(4).plot().axes[0].get_yticklabels()
+    assert [tick.get_text() for tick in ticks] == words
+    fit = zoo.fit(zoo.RecursiveVAR(1), fitted().data, warmup=20, draws=200, progress=False)
+    figure = fit.sensitivity(["impact"], refit=False).plot(shock="UNRATE")
+    assert titles(figure) == words
+    assert "Unemployment rate" in figure.get_suptitle()
+
+
+@pytest.mark.parametrize("scale", [1, 1e9])
+def test_a_page_shows_a_figure_as_matplotlib_lays_it_out(scale):
+    def figure():
+        responses = fitted().irf(4)
+        large = replace(responses, draws=scale * responses.draws, estimate=None)
+        return large.plot()
+
+    expected = BytesIO()
+    figure().savefig(expected, dpi=110)
+    pixels = [
+        imread(BytesIO(png)) for png in (expected.getvalue(), b64decode(Picture.of(figure()).png))
+    ]
+    assert (abs(pixels[0] - pixels[1]) > 0.2).mean() < 0.001
+
+
 def test_a_window_sets_the_scale_and_the_marks_stay_within_it():
     dates = pd.date_range("2015-01", periods=72, freq="MS", name="date")
     values = np.where(dates.year == 2020, 50.0, 1 + np.arange(72) / 72).reshape(1, 1, -1, 1)
@@ -78,9 +108,9 @@ def test_a_window_sets_the_scale_and_the_marks_stay_within_it():
     assert axes.get_ylim()[1] < 3
     assert_allclose(axes.get_xlim(), date2num(pd.to_datetime(["2016-01-01", "2019-12-01"])))
     assert [text.get_text() for text in axes.texts] == ["Vote"]
-    (span,) = axes.patches
+    (span,) = axes.collections[-1].get_paths()
     ends = date2num(pd.to_datetime(["2017-04-01", "2017-10-01"]))
-    assert_allclose(span.get_bbox().intervalx, ends, atol=0.01)
+    assert_allclose(span.get_extents().intervalx, ends, atol=0.01)
     regimes = Regimes(draws.rename(factor="regime").rename("regime probability"))
     assert len(regimes.plot(end="2015").axes[0].lines[0].get_xdata()) == 12
 

@@ -150,5 +150,9 @@ def test_a_converged_fit_names_shocks_that_are_weakly_identified(variances, is_w
 @given(st.lists(st.integers(0, 4), min_size=8, max_size=8))
 def test_tied_draws_share_their_mean_rank(values):
     rows = np.array([values, range(8)], float)
-    expected = norm.ppf((rankdata(rows, axis=1) - 3 / 8) / (8 + 1 / 4))
-    assert_allclose(mixing._normal_scores(rows.reshape(2, 2, 4)).reshape(8, 2).T, expected)
+    folded = abs(rows - np.median(rows, axis=1, keepdims=True))
+    for own, scores in zip(
+        (rows, folded), mixing._normal_scores(rows.reshape(2, 2, 4)), strict=True
+    ):
+        expected = norm.ppf((rankdata(own, axis=1) - 3 / 8) / (8 + 1 / 4))
+        assert_allclose(scores.reshape(8, 2).T, expected)

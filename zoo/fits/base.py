@@ -74,7 +74,7 @@ def predictive_check(
         "prior predictive check" if draws is None else "predictive check"
     )
     report_overflow(statistics, "Tighter priors on the coefficients would rule that out.")
-    return PredictiveCheck(statistics, observed)
+    return PredictiveCheck(statistics, observed, _data=panel)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -18,6 +18,7 @@ from zoo.errors import InputError, NotApplicable, as_names, require_count, requi
 from zoo.fits.trust import full_diagnosis, modes_of
 from zoo.plotting import page, plots
 from zoo.plotting.page import Picture, Section
+from zoo.runtime.collector import paused_collector
 from zoo.runtime.files import FilePath, replacing
 
 _MOST_SHOCKS = 8
@@ -28,6 +29,7 @@ _COSTLY = (
     "Historical decomposition",
     "Shocks",
     "Volatility",
+    "Identification",
     "Residuals",
 )
 _SHOWN_IF_USED = (
@@ -268,6 +270,7 @@ def _chosen(sections: Sequence[str], titles: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+@paused_collector()
 def write_report(
     fit: Any,
     path: FilePath,

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
@@ -153,11 +154,15 @@ def on_log_scale(figure: Figure) -> Figure:
 
 
 def shade(figure: Figure, spans: Sequence[Sequence[pd.Timestamp]]) -> None:
-    for axes in figure.axes if spans else []:
-        limits = axes.get_xlim()
-        for span in spans:
-            axes.axvspan(*axes.convert_xunits(span), color="0.88", linewidth=0, zorder=0)
-        axes.set_xlim(limits)
+    """Shade the same spans of dates in every panel, and leave its limits as they are."""
+    if not spans:
+        return
+    sides = date2num(np.array(spans, "datetime64[s]"))
+    boxes = [[(left, 0), (left, 1), (right, 1), (right, 0)] for left, right in sides]
+    for axes in figure.axes:
+        shading = PolyCollection(boxes, color="0.88", linewidth=0, zorder=0)
+        shading.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(shading, autolim=False)
 
 
 def mark_events(figure: Figure, events: Sequence[tuple[pd.Timestamp, str]]) -> None:

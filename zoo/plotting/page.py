@@ -7,10 +7,23 @@ from typing import NamedTuple
 import jinja2
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from zoo.errors import InputError
+
+
+def _settle(axes: Axes) -> None:
+    """Fix what a finished panel need not work out again in each pass of the layout."""
+    axes.spines[:].set_in_layout(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
+    formatter = axes.yaxis.get_major_formatter()
+    formatter.set_locs(axes.yaxis.get_majorticklocs())
+    if not formatter.get_offset() and not axes.get_title():
+        axes.set_title("", y=1)  # with no "1e6" above the axis, the left title need not dodge it
 
 
 class Picture(NamedTuple):
@@ -23,6 +36,8 @@ class Picture(NamedTuple):
         buffer = io.BytesIO()
         plt.close(figure)
         figure.set_dpi(dpi)
+        for axes in figure.axes:
+            _settle(axes)
         FigureCanvasAgg(figure).print_png(buffer)  # savefig would draw it twice
         description = figure.get_suptitle().replace(r"\$", "$")
         return cls(description, base64.b64encode(buffer.getvalue()).decode())

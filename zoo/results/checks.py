@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kernels.noise import SPLITMIX
 from zoo.results.base import Result, choose
+from zoo.results.wording import in_words
+from zoo.runtime.unstable import working_generator
 from zoo.sampling.batches import without_overflow
 from zoo.sampling.likelihood import Sites
 from zoo.sampling.simulation import simulated_batches
@@ -27,7 +30,8 @@ def _persistence(values: np.ndarray) -> np.ndarray:
 
 
 def _kurtosis(changes: np.ndarray) -> np.ndarray:
-    return np.nanmean(changes**4, axis=-2) / np.nanmean(changes**2, axis=-2) ** 2
+    squares = changes**2
+    return np.nanmean(squares**2, axis=-2) / np.nanmean(squares, axis=-2) ** 2
 
 
 # Each statistic takes (..., date, variable) series. Changes stand in for the errors, which would
@@ -82,7 +86,8 @@ class PredictiveCheck(Result):
 
         band = self.band(level, choose(self.draws, "variable", variables))
         title = f"{str(self.draws.name).capitalize()}: {level:.0%} bands, and the data as crosses"
-        return plots.checks(band, self.observed.sel(variable=band["variable"]), title)
+        observed = self.observed.sel(variable=band["variable"])
+        return plots.checks(in_words(band, self._data), observed, title)
 
 
 def simulated_statistics(
@@ -98,7 +103,8 @@ def simulated_statistics(
         return np.stack([compute(values) for compute in _STATISTICS.values()], axis=-2)
 
     parts = []
-    for batch in simulated_batches(target, given, count, seed):
+    generator = working_generator(SPLITMIX)  # it compiles sooner
+    for batch in simulated_batches(target, given, count, seed, generator):
         simulated = batch["series"]
         is_sound = (np.abs(simulated) < 1e50).all(axis=(1, 2), keepdims=True)
         with np.errstate(all="ignore"):

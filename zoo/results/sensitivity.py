@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
+from zoo.data.panel import Panel
 from zoo.errors import InputError, as_names, require_known
 from zoo.plotting.tables import Exportable
+from zoo.results.wording import in_words, names_of
 from zoo.sampling.shifts import BATCHES
 
 if TYPE_CHECKING:
@@ -63,6 +65,7 @@ class Sensitivity(Exportable):
     left_out: Mapping[str, str]
     bands: Callable[[str], dict[str, xr.Dataset]]
     period: str
+    _data: Panel | None = None  # for names in words
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -171,7 +174,8 @@ class Sensitivity(Exportable):
                 for regime in first.get_index("regime")
                 for label, band in chosen.items()
             }
-        return plots.responses(chosen, shock, self.period, LEVEL)
+        chosen = {label: in_words(band, self._data) for label, band in chosen.items()}
+        return plots.responses(chosen, str(names_of([shock], self._data)[0]), self.period, LEVEL)
 
     def __repr__(self) -> str:
         lines = [self.finding, self.to_frame().round(2).to_string()]

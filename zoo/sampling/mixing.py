@@ -8,7 +8,7 @@ several times as long on a CPU: docs/performance.md has the comparison.
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from scipy.special import ndtri
 
 from zoo.sampling.verdict import STANDARDS
 
-_BATCH_VALUES = 2**19
+_BATCH_VALUES = 2**17  # few enough to stay in the processor's cache
 _WORKERS = 4
 _EDGES = (0.15, 0.85)  # of the 70% bands
 _FAR_APART = 1.3  # the R-hat of two chains about 1.5 sds apart
@@ -26,32 +26,48 @@ _MIXING = ["ess_bulk", "ess_tail", "r_hat"]
 _MOMENTS = ["mean", "sd", "15%", "50%", "85%"]
 
 
-def _summed_places(ordered: np.ndarray) -> np.ndarray:
-    """Add the first and the last place of each run of equal values, in each sorted row."""
-    places = np.arange(ordered.shape[1])
-    is_tied = ordered[:, 1:] == ordered[:, :-1]
-    sums = np.tile(2 * places, (len(ordered), 1))
-    if (rows := is_tied.any(axis=1)).any():
-        first = np.where(np.pad(is_tied[rows], [(0, 0), (1, 0)]), 0, places)
-        last = np.where(np.pad(is_tied[rows], [(0, 0), (0, 1)]), places[-1], places)
-        sums[rows] = np.maximum.accumulate(first, axis=1)
-        sums[rows] += np.minimum.accumulate(last[:, ::-1], axis=1)[:, ::-1]
-    return sums
+@lru_cache(8)
+def _scores_by_half_rank(count: int) -> np.ndarray:
+    return ndtri((1 + np.arange(2 * count - 1) / 2 - 3 / 8) / (count + 1 / 4))
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """Turn (quantity, chain, draw) values into their ranks' (chain, draw, quantity) scores.
+def _sorted_scores(ordered: np.ndarray) -> np.ndarray:
+    """Return the normal score of each place in sorted rows. Ties share their mean rank."""
+    count = ordered.shape[1]
+    table = _scores_by_half_rank(count)
+    is_new = np.ones(ordered.shape, bool)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
+    if is_new.all():
+        return np.tile(table[::2], len(ordered))
+    starts = np.flatnonzero(is_new)
+    lengths = np.diff(starts, append=ordered.size)
+    starts -= starts // count * count  # several times quicker than %
+    return table.take(2 * starts + lengths - 1).repeat(lengths)
 
-    Ties share their mean rank. SciPy's `rankdata` takes several times as long, for a stable sort.
+
+def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Score the ranks of (quantity, chain, draw) values, and of their distances from the median.
+
+    Both are (chain, draw, quantity). SciPy's `rankdata` takes several times as long.
     """
     pooled = values.reshape(len(values), values.shape[1] * values.shape[2])
     count = pooled.shape[1]
-    ranks = 1 + np.arange(2 * count - 1) / 2
-    table = ndtri((ranks - 3 / 8) / (count + 1 / 4))
-    scores = np.empty_like(pooled)
-    np.put_along_axis(scores, pooled.argsort(), table[_summed_places(np.sort(pooled))], axis=1)
-    scores[np.isnan(pooled).any(axis=1)] = np.nan
-    return np.moveaxis(scores.reshape(values.shape), 0, -1)
+    row_starts = count * np.arange(len(pooled))[:, None]
+    places = pooled.argsort() + row_starts
+    ordered = pooled.take(places)
+    median = (ordered[:, count // 2 - 1] + ordered[:, count // 2]) / 2  # split chains are even
+    distances = np.abs(ordered - median[:, None])
+    # The distances fall and then rise, so a stable sort has only to merge them.
+    mirrored = np.r_[count // 2 - 1 : -1 : -1, count // 2 : count]
+    nearest = mirrored[distances[:, mirrored].argsort(kind="stable")] + row_starts
+
+    def scored(places: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+        scores = np.empty(values.shape)
+        scores.ravel()[places.ravel()] = _sorted_scores(ordered)
+        scores[np.isnan(ordered[:, -1])] = np.nan
+        return np.moveaxis(scores, 0, -1)
+
+    return scored(places, ordered), scored(places.take(nearest), distances.take(nearest))
 
 
 def _ess(scores: np.ndarray) -> np.ndarray:
@@ -82,10 +98,8 @@ def _mixing(draws: np.ndarray, edges: bool = True, superchains: int = 0) -> np.n
         if draws.dtype == bool:  # two values are their own ranks, and their own edges
             ess = _ess(split)
             return np.array([ess, ess, rhat_of(split)])
-        by_quantity = np.ascontiguousarray(np.moveaxis(split, -1, 0))
-        folded = np.abs(by_quantity - np.median(by_quantity, axis=(1, 2), keepdims=True))
-        scores = _normal_scores(by_quantity)
-        rhat = np.fmax(rhat_of(scores), rhat_of(_normal_scores(folded)))
+        scores, folded = _normal_scores(np.ascontiguousarray(np.moveaxis(split, -1, 0)))
+        rhat = np.fmax(rhat_of(scores), rhat_of(folded))
         bulk = _ess(scores)
         tail = bulk
         if edges:

@@ -1,6 +1,7 @@
 """Many data sets from a model's own function."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,16 +15,19 @@ from zoo.sampling.target import Position, Target
 _BATCH = 32  # data sets in one call
 
 
-def _simulate(size: int, first: int, seed: int, target: Target, given: Position) -> Position:
-    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), first), size)
-    return jax.lax.map(lambda each: target.simulate(*each), (keys, given))
+def _simulate(generator: Any, first: int, seed: int, target: Target, given: Position) -> Position:
+    key = jax.random.key(seed, impl=generator)
+    keys = jax.random.split(jax.random.fold_in(key, first), _BATCH)
+    return jax.vmap(target.simulate)(keys, given)
 
 
-def simulated_batches(target: Target, given: Sites, count: int, seed: int) -> Iterator[Sites]:
+def simulated_batches(
+    target: Target, given: Sites, count: int, seed: int, generator: Any = None
+) -> Iterator[Sites]:
     """Every site of `count` draws, each under one row of the `given` sites."""
     require_simulation(target)
     for first, rows in padded(given, count, _BATCH):
-        batch = run_briefly(_simulate, _BATCH, first, seed, target, rows)
+        batch = run_briefly(_simulate, generator, first, seed, target, rows)
         yield {site: values[: count - first] for site, values in batch.items()}
 
 

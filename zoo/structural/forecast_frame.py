@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,6 +30,7 @@ class ForecastFrame:
     rows: int  # of the data, up to and including the origin
     horizon: int
     in_levels: bool
+    _anchors: dict[str, tuple[int, np.ndarray]] = field(default_factory=dict, init=False)
 
     def dates(self, horizons: np.ndarray) -> pd.DatetimeIndex | None:
         """Return the data's own dates as far as it goes, and then those of its calendar."""
@@ -133,6 +134,20 @@ class ForecastFrame:
                 stacklevel=4,
             )
 
+    def _anchor(self, name: str) -> tuple[int, np.ndarray]:
+        """Return how many dates follow the last levels that differences can add to, and those."""
+        if name not in self._anchors:  # every batch of draws asks
+            differences = self._units(name).differences
+            levels = self._known_levels(name)
+            rows = np.flatnonzero(levels.rolling(differences).count() == differences)
+            if not len(rows):
+                raise InputError(
+                    f"The level of {name!r} is unknown at the origin. Pass levels=False."
+                )
+            earlier = levels.to_numpy()[: rows[-1] + 1][-differences:]
+            self._anchors[name] = self.rows - 1 - rows[-1], earlier
+        return self._anchors[name]
+
     def _restored(self, form: StructuralForm, column: int, future: np.ndarray) -> np.ndarray:
         """Differences add on to the last published level, through any values that were drawn."""
         name = form.variables[column]
@@ -144,14 +159,9 @@ class ForecastFrame:
         if has_gaps and (published := publications_of(self.panel, name)) is not None:
             levels = published.levels(form.history[:, -published.dates :, column])
             return undo(future, units, levels[:, self.rows :][:, : units.differences])
-        levels = self._known_levels(name)
-        anchors = np.flatnonzero(levels.rolling(units.differences).count() == units.differences)
-        if not len(anchors):
-            raise InputError(f"The level of {name!r} is unknown at the origin. Pass levels=False.")
+        drawn, earlier = self._anchor(name)
         end = form.history.shape[1] - after
-        drawn = self.rows - 1 - anchors[-1]
         values = np.hstack([form.history[:, end - drawn : end, column], future])
-        earlier = levels.to_numpy()[: anchors[-1] + 1][-units.differences :]
         return undo(values, units, earlier)[:, drawn:]
 
     def in_units(self, form: StructuralForm, future: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ class FitWithSensitivity(FitWithModes):
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         result = self._sensitivity(examined, draws if refit else 0, progress)
         widths = prior_changes.relative_widths(examined, self._target, self._pooled)
-        return replace(result, widths=widths, left_out=left_out)
+        return replace(result, widths=widths, left_out=left_out, _data=self.data)
 
     def _require_chains_of_shocks(self) -> None:
         if not self._judges_its_shocks:

@@ -84,7 +84,9 @@ def default_priors(
         "factor_dynamics": Parameter(own_first_lag.shape, dist.Normal(own_first_lag, 0.2)),
         "feedback": Parameter((factors, variables), dist.Normal(0.0, 0.1 / spread)),
         "factor_covariance": Parameter(
-            (factors, factors), dist.InverseWishart(degrees, degrees * 0.01 * np.eye(factors))
+            (factors, factors),
+            # NumPyro would compile a dozen programs to check this matrix.
+            dist.InverseWishart(degrees, degrees * 0.01 * np.eye(factors), validate_args=False),
         ),
         "initial_factors": Parameter((spec.memory, factors), dist.Normal(0.0, 0.5)),
         "staying_probability": Parameter((len(spec.unclassified), factors), dist.Beta(50.0, 1.0)),

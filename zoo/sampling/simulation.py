@@ -18,7 +18,8 @@ _BATCH = 32  # data sets in one call
 def _simulate(generator: Any, first: int, seed: int, target: Target, given: Position) -> Position:
     key = jax.random.key(seed, impl=generator)
     keys = jax.random.split(jax.random.fold_in(key, first), _BATCH)
-    return jax.vmap(target.simulate)(keys, given)
+    # Not vmap, whose batched LAPACK calls can deadlock under jaxlib 0.10.
+    return jax.lax.map(lambda each: target.simulate(*each), (keys, given))
 
 
 def simulated_batches(

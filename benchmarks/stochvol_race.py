@@ -10,6 +10,7 @@ import os
 import subprocess
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import jax
@@ -76,7 +77,8 @@ def ours(returns: np.ndarray) -> Side:
     model = zoo.RecursiveVAR(1, intercept=False, stochastic_volatility=True, priors=priors)
     # The first date is only a lag, whose coefficient is zero.
     frame = pd.DataFrame({"returns": np.append(0.0, returns)})
-    zoo.fit(model, frame, warmup=0, draws=1, progress=False)
+    with warnings.catch_warnings(action="ignore"):  # this fit only compiles
+        zoo.fit(model, frame, warmup=0, draws=1, progress=False)
     chains = Job.of(model, frame, _SCHEDULE).chains()
     began = time.process_time()
     draws = chains.run().draws

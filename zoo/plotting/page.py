@@ -21,7 +21,7 @@ def _settle(axes: Axes) -> None:
         if not axis.get_label_text():
             axis.set_label_coords(0.5, 0.5)
     formatter = axes.yaxis.get_major_formatter()
-    formatter.set_locs(axes.yaxis.get_majorticklocs())
+    formatter.set_locs(list(axes.yaxis.get_majorticklocs()))
     if not formatter.get_offset() and not axes.get_title():
         axes.set_title("", y=1)  # with no "1e6" above the axis, the left title need not dodge it
 

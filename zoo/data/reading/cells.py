@@ -148,7 +148,8 @@ def _workbook_sheets(content: bytes, sheet: str | int | None) -> Iterator[Sheet]
         require_known("sheet", [sheet], names)
         names = [sheet]
     for name in names:
-        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        cells = book.get_sheet_by_name(name, load_merged_cells=False)
+        values = cells.to_python(skip_empty_area=False)
         rows = [Row(line, list(map(_as_text, row))) for line, row in enumerate(values, 1)]
         yield Sheet(rows, name=name, others=tuple(other for other in names if other != name))
 

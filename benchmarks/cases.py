@@ -71,7 +71,7 @@ def _epu4() -> Case:
 
 
 def _wide(case: Callable[[], Case], only_macro: bool = False) -> Case:
-    """The prior of G has the residual's whole sd, in place of a fifth of it."""
+    """The prior of G has the residual's whole sd."""
     model, panel = case()
     series = model.select(panel).to_numpy()
     shares = np.ones((series.shape[1], model.effect_lags + 1, len(model.blocks)))
@@ -97,6 +97,12 @@ CASES: dict[str, Callable[[], Case]] = {
     "ccm30-wide": partial(_wide, _ccm30, only_macro=True),
     "dhk42": _dhk42,
 }
+
+
+def as_in_b1e26c4(name: str) -> Case:
+    """Return a case under that release's prior on G, so that both sample one posterior."""
+    model, panel = CASES[name]()
+    return (replace(model, effect_scale=0.2) if hasattr(model, "effect_scale") else model), panel
 
 
 def _endogenous() -> Case:

@@ -15,12 +15,13 @@ from typing import Any
 import zoo
 
 # By its path, or an earlier release's own `benchmarks` package would hide it.
-CASES = runpy.run_path(str(Path(__file__).with_name("cases.py")))["CASES"]
+_CASES = runpy.run_path(str(Path(__file__).with_name("cases.py")))
 
 
 def of_given_length(case: str, seed: int) -> dict[str, Any]:
     """Measure the responses' 5th percentile of bulk ESS in 5,000 sweeps."""
-    fit = zoo.fit(*CASES[case](), warmup=1000, draws=2000, thin=2, seed=seed, progress=False)
+    model, panel = _CASES["as_in_b1e26c4"](case)
+    fit = zoo.fit(model, panel, warmup=1000, draws=2000, thin=2, seed=seed, progress=False)
     responses = fit.diagnose(parameters=False).reported.filter(like="response[", axis=0)
     return {
         "ess": round(responses["ess_bulk"].quantile(0.05), 1),
@@ -31,7 +32,7 @@ def of_given_length(case: str, seed: int) -> dict[str, Any]:
 
 def by_default(case: str, seed: int, minutes: float, folder: Path) -> dict[str, Any]:
     """Time a whole call, and leave a table of each converged mode's reported quantities."""
-    model, panel = CASES[case]()
+    model, panel = _CASES["CASES"][case]()
     began = time.perf_counter()
     fit = zoo.fit(model, panel, seed=seed, max_minutes=minutes, progress=False)
     seconds = time.perf_counter() - began

@@ -29,7 +29,7 @@ def _seconds_a_sweep(case: str, role: int, folder: Path) -> float:
     cores = sorted(os.sched_getaffinity(0))
     import zoo
 
-    model, panel = runpy.run_path(str(_HERE.with_name("cases.py")))["CASES"][case]()
+    model, panel = runpy.run_path(str(_HERE.with_name("cases.py")))["as_in_b1e26c4"](case)
     blocks = [
         replace(block, steps=_STEPS) if isinstance(block, zoo.JointTrajectory) else block
         for block in zoo.make_plan(model, panel).blocks

@@ -95,7 +95,8 @@ def slider(folder: Path) -> Figures:
 
     import zoo
 
-    fit = zoo.fit(*_cases()["CASES"]["demo"](), warmup=1000, draws=1000, thin=4, progress=False)
+    model, panel = _cases()["as_in_b1e26c4"]("demo")
+    fit = zoo.fit(model, panel, warmup=1000, draws=1000, thin=4, progress=False)
     moves = {}
     for mean, scale in _SLIDERS:
         priors = {"loadings": dist.Normal(float(mean), float(scale))}
@@ -126,9 +127,8 @@ def compilation(name: str, folder: Path) -> Figures:
 def fit_for_the_report(folder: Path) -> Figures:
     import zoo
 
-    zoo.fit(*_cases()["CASES"]["us10"](), warmup=500, draws=2000, progress=False).save(
-        folder / "us10.nc"
-    )
+    model, panel = _cases()["as_in_b1e26c4"]("us10")
+    zoo.fit(model, panel, warmup=500, draws=2000, progress=False).save(folder / "us10.nc")
     return {}
 
 

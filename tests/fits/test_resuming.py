@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import jax
@@ -183,6 +183,43 @@ def test_a_saved_fit_of_each_model_opens_with_its_priors_and_results(number, nam
     expected = json.loads((SAVED / "responses.json").read_text(encoding="utf-8"))
     last = fit.irf(2).draws[-1, -1, -1, :, 0]
     np.testing.assert_allclose(last, expected[f"{number}-{name}"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", MODEL_NAMES[:2])
+@pytest.mark.parametrize("stem", ["b1e26c4/", "format-2-", "format-3-", "format-4-"])
+def test_a_saved_fit_keeps_its_prior_on_the_effects_of_uncertainty(stem, name):
+    fit = zoo.load(SAVED / f"{stem}{name}.nc")
+    assert fit.model.effect_scale == 0.2
+    assert type(fit.model)(fit.model.blocks).effect_scale == 0.5
+
+
+def call_that_began(path, **options):
+    """Repeat the call of a program that is older than effect_scale."""
+    old = zoo.load(path)
+    arguments = {k: v for k, v in old.model.arguments().items() if k != "effect_scale"}
+    model = zoo.CommonVolatilityVAR(**arguments | options)
+    schedule = asdict(old.schedule) | {"draws": old.schedule.draws + 1}
+    return old, zoo.fit(model, old.data, **schedule, checkpoint=path, progress=False)
+
+
+def test_a_checkpoint_from_before_effect_scale_resumes_under_its_own_prior(tmp_path):
+    path = tmp_path / "run.nc"
+    path.write_bytes((SAVED / "format-2-common-volatility.nc").read_bytes())
+    with pytest.raises(zoo.InputError, match=r"its model has effect_scale=0\.2"):
+        call_that_began(path, effect_scale=1.0)
+    # The second call finds the file that the first has written.
+    for _ in range(2):
+        with pytest.warns(UserWarning, match=r"begun under effect_scale=0\.2"):
+            old, new = call_that_began(path)
+        assert new.model.effect_scale == zoo.load(path).model.effect_scale == 0.2
+        xr.testing.assert_equal(new.posterior.isel(draw=slice(-1)), old.posterior)
+
+
+def test_a_checkpoint_that_chose_the_tight_scale_is_not_taken_for_the_default(tmp_path):
+    path = tmp_path / "run.nc"
+    zoo.load(SAVED / "format-2-common-volatility.nc").save(path)
+    with pytest.raises(zoo.InputError, match=r"its model has effect_scale=0\.2"):
+        call_that_began(path)
 
 
 @pytest.mark.parametrize("name", [*MODEL_NAMES, "heteroskedastic", "smooth-transition"])

@@ -84,7 +84,7 @@ def sampled_fit(path: FilePath, model: Model, saved: files.Contents) -> Fit:
 
 def _model(path: FilePath, kind: type[Model], arguments: dict[str, Any]) -> Model:
     try:
-        return kind(**arguments)
+        return kind.from_saved(arguments)
     except TypeError as error:
         raise InputError(
             f"{kind.__name__} no longer takes the arguments of the fit in {path}: {error}. Define "

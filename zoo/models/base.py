@@ -149,6 +149,8 @@ class Model(Extras):
     has_uncertainty_in_mean: ClassVar[bool] = False
     # Whether spare dates cost its sampler so little that a default fit is compiled for a year more.
     always_leaves_room: ClassVar[bool] = False
+    # What an option was in a file that is older than the option, where that is not its default.
+    former_defaults: ClassVar[Mapping[str, Any]] = {}
 
     def __init_subclass__(cls) -> None:
         """Take from a class that replaces another model's equations all that rests on them."""
@@ -200,6 +202,11 @@ class Model(Extras):
     def arguments(self) -> dict[str, Any]:
         """Return the arguments that build this model again."""
         return {own.name: getattr(self, own.name) for own in fields(self)}
+
+    @classmethod
+    def from_saved(cls, arguments: Mapping[str, Any]) -> Self:
+        """Build the model that a file describes, with the priors that it was fitted under."""
+        return cls(**{**cls.former_defaults, **arguments})
 
     def with_priors(self, priors: Mapping[str, Prior]) -> Self:
         """Return the model with these priors laid over its own. None restores a default."""

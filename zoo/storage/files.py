@@ -138,10 +138,18 @@ def read(path: FilePath) -> Contents:
     raise InputError(f"{path} is in format {found}, from a later release. Upgrade uncertainty-zoo.")
 
 
-def details_of(path: FilePath) -> dict[str, Any]:
-    """Return a file's details without reading its draws; none if it is absent or unreadable."""
+def header_of(path: FilePath) -> dict[str, Any]:
+    """Return a file's header without reading its draws; none if it is absent or unreadable."""
     try:
         with xr.open_dataset(Path(path).expanduser(), engine="h5netcdf", phony_dims="sort") as root:
-            return dict(decode(json.loads(root.attrs["zoo_header"])["details"]))
+            return dict(json.loads(root.attrs["zoo_header"]))
+    except _UNREADABLE:
+        return {}
+
+
+def details_of(path: FilePath) -> dict[str, Any]:
+    """Return the details in a file's header; none if it is absent or unreadable."""
+    try:
+        return dict(decode(header_of(path)["details"]))
     except _UNREADABLE:
         return {}

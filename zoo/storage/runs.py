@@ -22,6 +22,7 @@ class Recipe(NamedTuple):
     pareto_k: float | None = None  # only a preview has one
     is_stable: bool = False  # explosive draws were left out
     room: Room | None = None  # the sizes that the sweep was compiled for, if not the sample's
+    has_former_defaults: bool = False  # an older release began the run
 
     @classmethod
     def saved_in(cls, details: dict[str, Any]) -> "Recipe":

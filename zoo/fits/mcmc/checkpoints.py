@@ -49,12 +49,42 @@ def other_model(model: Model, name: str, arguments: dict[str, Any]) -> str | Non
     """Say how a saved model, given by its name and arguments, differs from this one."""
     if name != saved_name(type(model)):
         return f"its model is a {name}"
-    # An option that is newer than the file has its default there.
-    theirs = _comparable(type(model)(**arguments).arguments())
+    theirs = _comparable(model.from_saved(arguments).arguments())
     for option, value in _comparable(model.arguments()).items():
-        if theirs[option] != value:
-            return f"its model has other {option}"
+        if theirs[option] == value:
+            continue
+        if isinstance(theirs[option], float):
+            return f"its model has {option}={theirs[option]}"
+        return f"its model has other {option}"
     return None
+
+
+def former_defaults(model: Model, path: FilePath | None) -> dict[str, Any]:
+    """Return the defaults, since changed, under which an older release began a checkpoint's run.
+
+    They replace the model's, so that the call that began the run still resumes it.
+    """
+    if path is None or not isinstance(model, Model):
+        return {}
+    header = files.header_of(path)
+    if not model.former_defaults or header.get("model") != saved_name(type(model)):
+        return {}
+    named = dict(header["arguments"]["pairs"])
+    # The file names every option once this release has written to it.
+    has_resumed = runs.Recipe.saved_in(files.details_of(path)).has_former_defaults
+    former = {
+        option: value
+        for option, value in model.former_defaults.items()
+        if (has_resumed or option not in named)
+        and getattr(model, option) == getattr(type(model), option)
+    }
+    for option, value in former.items():
+        warnings.warn(
+            f"The run in {path} was begun under {option}={value}, and keeps it. For "
+            f"{option}={getattr(model, option)}, choose another checkpoint.",
+            stacklevel=3,
+        )
+    return former
 
 
 def other_data(panel: Panel, saved: Panel) -> str | None:

@@ -14,7 +14,7 @@ from zoo.errors import InputError, require_known
 from zoo.fits.base import predictive_check
 from zoo.fits.loading import sampled_fit
 from zoo.fits.mcmc import updating
-from zoo.fits.mcmc.checkpoints import Checkpoint
+from zoo.fits.mcmc.checkpoints import Checkpoint, former_defaults
 from zoo.fits.mcmc.fit import Fit, supervised, warn_unless_sound
 from zoo.fits.mcmc.jobs import Job, checked_panel, choose_plan
 from zoo.fits.mcmc.padding import room_for
@@ -112,7 +112,10 @@ def fit(
         usual = usual | {"draws": SHORT_DRAWS}
         chains = MANY_CHAINS
     schedule = Schedule(**usual | given, chains=2 if chains is None else chains, seed=seed)
+    if former := former_defaults(model, checkpoint):
+        model = replace(model, **former)
     job = Job.of(model, data, schedule, sampler, keep, hardware)
+    job = replace(job, has_former_defaults=bool(former))
     with claimed(checkpoint):
         earlier = {} if checkpoint is None else files.details_of(checkpoint)
         search = earlier.get("search")

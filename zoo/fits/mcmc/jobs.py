@@ -171,6 +171,7 @@ class Job:
     hardware: Hardware = field(default_factory=Hardware)
     search: Search | None = None  # that of the fit which this job goes on from
     room: Room | None = None  # the sizes that its sweep is compiled for, if not its own
+    has_former_defaults: bool = False  # it resumes what an older release began
     is_update: bool = False  # it goes on from a fit to earlier data
 
     @classmethod
@@ -200,7 +201,12 @@ class Job:
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.sampler, self.hardware.precision, room=self.room)
+        return Recipe(
+            self.sampler,
+            self.hardware.precision,
+            room=self.room,
+            has_former_defaults=self.has_former_defaults,
+        )
 
     def shapes(self) -> dict[str, jax.ShapeDtypeStruct]:
         """Return the shape of each site in the plan."""

@@ -20,7 +20,7 @@ from zoo.models.parts.checks import check_regression
 from zoo.models.parts.irregular import IrregularDataModel
 from zoo.models.registry import register
 from zoo.models.volatility_in_mean import alignment, effect_scale, equations, form, priors
-from zoo.models.volatility_in_mean.effect_scale import EffectScale
+from zoo.models.volatility_in_mean.effect_scale import BEFORE_THE_OPTION, EffectScale
 from zoo.models.volatility_in_mean.equations import RECURSION, UNCLASSIFIED, Spec
 from zoo.models.volatility_in_mean.sampler import plans
 from zoo.models.volatility_in_mean.sampler.factor_blocks import FactorsByAcceptReject, ParticleGibbs
@@ -75,6 +75,7 @@ class VolatilityInMean(IrregularDataModel, _BlocksFirst):
     recursion = RECURSION
     has_uncertainty_in_mean = True
     always_leaves_room = True
+    former_defaults: ClassVar[Mapping[str, Any]] = {"effect_scale": BEFORE_THE_OPTION}
     structural_form = form.VolatilityInMeanForm
     dims = _DIMS
     uncertainty_sites = ("factors",)

@@ -21,7 +21,7 @@ from benchmarks.economies import HORIZON, PUBLISHED, Economy, economies
 from zoo.runtime.files import replacing
 
 RESULTS = Path(__file__).with_name("calibration.csv")
-CANDIDATES = (0.2, 0.5)
+CANDIDATES = (0.2, 0.3, 0.5)
 _HORIZONS = [0, 6, 12, 24]
 _WARMUP = 300
 _DRAWS = 400  # at a time, until the fit is usable

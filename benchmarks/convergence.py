@@ -55,11 +55,15 @@ def _modes_by_seed(case: str, seeds: list[str]) -> dict[str, str]:
 
 
 def _fits_table(results: Figures) -> str:
-    rows = [["Case", "Seed", "Status", "Converged modes", "Minutes", "GB"]]
+    rows = [["Case", "Seed", "Status", "Converged modes", "Minutes", "GB", "Sensitivity"]]
     for case in CASES:
         for seed, fit in sorted(results.get(case, {}).items()):
             status = fit["status"] + (", out of time" if fit["stopped"] else "")
-            figures = f"{fit['seconds'] / 60:.1f}", f"{fit['gigabytes']:.1f}"
+            figures = (
+                f"{fit['seconds'] / 60:.1f}",
+                f"{fit['gigabytes']:.1f}",
+                f"{fit['sensitivity'] / fit['seconds']:.0%}",
+            )
             rows.append([f"`{case}`", seed, status, fit["letters"] or "none", *figures])
     return markdown(rows)
 

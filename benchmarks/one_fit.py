@@ -44,7 +44,10 @@ def by_default(case: str, seed: int, minutes: float, folder: Path) -> dict[str, 
     for number, mode in enumerate(fit.modes(), start=1):
         if mode.mixing.converged:
             mode.mixing.reported.to_csv(folder / f"{case}.{seed}.{number}.csv")
+    began = time.perf_counter()
+    fit.modes()[0].sensitivity(refit=False)
     return {
+        "sensitivity": round(time.perf_counter() - began, 1),
         "status": diagnosis.status,
         "stopped": fit.stopped is not None,
         "seconds": round(seconds, 1),

@@ -7,18 +7,19 @@ import argparse
 import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import zoo
-from benchmarks.cases import CASES, MODELS, Case
+from benchmarks.cases import MODELS, Case, as_in_b1e26c4
 from benchmarks.tables import rewrite
 
 _PROBLEMS: dict[str, Callable[[], Case]] = MODELS | {
-    "Common volatility": CASES["us8"],
-    "Order invariant": CASES["us8-invariant"],
+    "Common volatility": partial(as_in_b1e26c4, "us8"),
+    "Order invariant": partial(as_in_b1e26c4, "us8-invariant"),
 }
 _LENGTHS: dict[str, Any] = dict(warmup=500, draws=1000, thin=2, progress=False)
 

@@ -190,7 +190,7 @@ def test_a_saved_fit_of_each_model_opens_with_its_priors_and_results(number, nam
 def test_a_saved_fit_keeps_its_prior_on_the_effects_of_uncertainty(stem, name):
     fit = zoo.load(SAVED / f"{stem}{name}.nc")
     assert fit.model.effect_scale == 0.2
-    assert type(fit.model)(fit.model.blocks).effect_scale == 0.5
+    assert type(fit.model)(fit.model.blocks).effect_scale == 0.3
 
 
 def call_that_began(path, **options):

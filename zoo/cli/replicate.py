@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from zoo.cli.console import DataDir, Output, plain_errors
+from zoo.models.volatility_in_mean.effect_scale import DEFAULT as DEFAULT_EFFECT_SCALE
 from zoo.replications import (
     bloom,
     common_volatility,
@@ -91,11 +92,15 @@ def run_order_invariant(
     draws: Length = None,
     thin: Length = None,
     seed: Seed = 0,
+    effect_scale: Annotated[
+        float, typer.Option(help="The prior sd of uncertainty's effects, in the fits to real data.")
+    ] = DEFAULT_EFFECT_SCALE,
 ) -> None:
     """Davidson, Hou and Koop (2025): Figures 1 to 9."""
     with plain_errors():
         schedule = _lengths(_ORDER_INVARIANT_LENGTHS, seed, warmup=warmup, draws=draws, thin=thin)
-        order_invariant.run(output, data_dir, part or list(order_invariant.Part), schedule)
+        parts = part or list(order_invariant.Part)
+        order_invariant.run(output, data_dir, parts, schedule, effect_scale)
 
 
 @commands.command("endogenous")

@@ -91,6 +91,10 @@ class Extras:
             "series. See volatility() and irf()."
         )
 
+    def factor_problems(self, posterior: xr.Dataset) -> Iterator[str]:
+        """Name any factor that measures something other than uncertainty."""
+        return iter(())
+
     def volatility(
         self, posterior: xr.Dataset, frame: pd.DataFrame, idiosyncratic: bool
     ) -> xr.DataArray | None:

@@ -33,14 +33,14 @@ class Part(StrEnum):
     ROBUSTNESS = "robustness"
 
 
-_TIGHT = 0.2
+TIGHT = 0.2
 # Wide only for the macro factor in the macro equations. Among the nearly collinear returns, a wide
 # prior would let the financial factor turn into a level factor.
 _WIDE = {
     ("macro", "macro"): 1.0,
-    ("macro", "financial"): _TIGHT,
-    ("financial", "macro"): _TIGHT,
-    ("financial", "financial"): _TIGHT,
+    ("macro", "financial"): TIGHT,
+    ("financial", "macro"): TIGHT,
+    ("financial", "financial"): TIGHT,
 }
 # The paper shows a selection of the series. These are the ones that its text discusses.
 _SHOWN = [
@@ -210,7 +210,7 @@ def run(
     print(panel)
     replication = Replication(folder, schedule=schedule, estimate_loadings=estimate_loadings)
     tight = CommonVolatilityVAR(
-        panel.blocks, 6, estimate_loadings=estimate_loadings, effect_scale=_TIGHT
+        panel.blocks, 6, estimate_loadings=estimate_loadings, effect_scale=TIGHT
     )
     wide = replace(tight, effect_scale=_WIDE)
     work = {

@@ -19,6 +19,7 @@ from zoo.errors import require_known
 from zoo.models.volatility_in_mean.model import CommonVolatilityVAR
 from zoo.plotting import canvas, plots
 from zoo.replications import output
+from zoo.replications.common_volatility import TIGHT
 from zoo.replications.findings import NOT_CONVERGED, Finding
 from zoo.replications.replication import Replication
 from zoo.replications.resuming import Lengths, UntilConverged, resumed_fit
@@ -167,7 +168,8 @@ def measures_findings(
     index: JLNIndex, outside: pd.DataFrame, ccm30: Panel, lengths: Lengths, folder: Path
 ) -> Iterator[Finding]:
     """Set the one-month index beside the common-volatility model's macro factor and two proxies."""
-    fit = resumed_fit(CommonVolatilityVAR(ccm30.blocks), ccm30, lengths, folder)
+    model = CommonVolatilityVAR(ccm30.blocks, effect_scale=TIGHT)
+    fit = resumed_fit(model, ccm30, lengths, folder)
     first = fit.modes()[0]
     factor = first.uncertainty().band(0.7)["median"].sel(factor="macro").to_pandas().to_period("M")
     ours = {_OURS: index.to_series(1), "Common-volatility factor": factor}

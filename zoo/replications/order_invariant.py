@@ -11,6 +11,7 @@ import xarray as xr
 
 from zoo import datasets
 from zoo.data.panel import Panel
+from zoo.models.volatility_in_mean.effect_scale import DEFAULT
 from zoo.models.volatility_in_mean.model import OrderInvariantVAR
 from zoo.plotting import plots
 from zoo.replications import order_invariant_simulation, output, summaries
@@ -52,7 +53,7 @@ _SHOWN = [
 ]
 
 
-def models(panel: Panel) -> dict[str, OrderInvariantVAR]:
+def models(panel: Panel, effect_scale: float = DEFAULT) -> dict[str, OrderInvariantVAR]:
     """Return the models of the paper's Table 2, each with one series fewer.
 
     The main model also appears under the paper's own horseshoe prior.
@@ -60,8 +61,8 @@ def models(panel: Panel) -> dict[str, OrderInvariantVAR]:
     macro = panel.blocks["macro"]
     financial = panel.blocks["financial"]
     blocks = {"macro": [*macro, "FEDFUNDS"], "financial": ["S&P 500", "BAA-GS10", *financial]}
-    small = OrderInvariantVAR(blocks, lags=6)
-    large = OrderInvariantVAR(panel.blocks, lags=6, unclassified=panel.unclassified)
+    small = OrderInvariantVAR(blocks, lags=6, effect_scale=effect_scale)
+    large = replace(small, blocks=panel.blocks, unclassified=panel.unclassified)
     backwards = list(panel.frame.columns[::-1])
     return {
         "CCM-29": replace(small, impact="triangular"),
@@ -170,8 +171,9 @@ def _ordering(fits: dict[str, xr.Dataset], folder: Path) -> Iterator[Finding]:
     output.report(title, pd.concat(tables), folder / "reversal.csv")
 
 
-def _empirical(part: Part, panel: Panel, schedule: Lengths, folder: Path) -> Iterator[Finding]:
-    table = models(panel)
+def _empirical(
+    part: Part, table: dict[str, OrderInvariantVAR], panel: Panel, schedule: Lengths, folder: Path
+) -> Iterator[Finding]:
     fits = {
         name: summaries.fit_or_reuse(name, table[name], panel, schedule, folder)
         for name in _MODELS_OF[part]
@@ -180,14 +182,18 @@ def _empirical(part: Part, panel: Panel, schedule: Lengths, folder: Path) -> Ite
     return reports[part](fits, folder)
 
 
-def run(folder: Path, data_dir: Path | None, parts: Collection[Part], schedule: Lengths) -> None:
-    empirical = [part for part in _MODELS_OF if part in parts]
-    # Before any fit, so that a missing file is found at once.
-    panel = datasets.load("dhk42", data_dir) if empirical else None
-    replication = Replication(folder, schedule=schedule)
-    if Part.SIMULATION in parts:
-        replication.part(Part.SIMULATION, partial(order_invariant_simulation.run, folder, schedule))
-    for part in empirical:
-        assert panel is not None
-        replication.part(part, partial(_empirical, part, panel, schedule, folder))
-    replication.finish()
+def run(
+    folder: Path,
+    data_dir: Path | None,
+    parts: Collection[Part],
+    schedule: Lengths,
+    effect_scale: float = DEFAULT,
+) -> None:
+    work = {Part.SIMULATION: partial(order_invariant_simulation.run, folder, schedule)}
+    if any(part in parts for part in _MODELS_OF):
+        # Before any fit, so that a missing file is found at once.
+        panel = datasets.load("dhk42", data_dir)
+        table = models(panel, effect_scale)
+        for part in _MODELS_OF:
+            work[part] = partial(_empirical, part, table, panel, schedule, folder)
+    Replication(folder, schedule=schedule, effect_scale=effect_scale).run(work, parts)

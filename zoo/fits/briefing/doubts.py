@@ -83,6 +83,8 @@ def _identification(modes: list[Any], question: Question) -> Iterator[_Check]:
 def _cautions(fit: Any, diagnosis: Any, question: Question) -> Iterator[str]:
     if hasattr(fit, "posterior"):
         yield from diagnosis.problems
+        for mode in modes_of(fit):
+            yield from mode._level_factors
         if fit.recipe.is_stable:
             yield "Explosive draws were left out, so the results assume that the VAR is stable."
         if fit.pareto_k is not None:

@@ -97,6 +97,7 @@ class DiagnosedFit(BaseFit):
                 *(() if modes else mode_notes(self.posterior, table)),
                 *(self._explosive_notes() if parameters else ()),
                 # Until the chains have converged, these are among the causes.
+                *(self._level_factors if self.mixing.converged else ()),
                 *(self._weak_shocks if parameters and self.mixing.converged else ()),
                 *self._scheme_notes(),
             ),
@@ -120,10 +121,23 @@ class DiagnosedFit(BaseFit):
         model = self.model
         frame = self.data.frame
         series = frame[model.series_names(frame)]
-        found = list(causes.bad_scales(series))
+        found = [*causes.bad_scales(series), *self._level_factors]
         if set(model.volatility_sites) & set(self.plan.sites):
             found += causes.collapsing_variances(series, model.exclude)
         return (*found, *self._weak_shocks)
+
+    @property
+    def _some_draws(self) -> xr.Dataset:
+        """About a hundred draws of each chain, which are enough for a mean."""
+        step = max(self.posterior.sizes["draw"] // 100, 1)
+        return self.posterior.isel(draw=slice(None, None, step))
+
+    @cached_property
+    def _level_factors(self) -> tuple[str, ...]:
+        try:
+            return tuple(self.model.factor_problems(self._some_draws))
+        except NotKept:
+            return ()
 
     @cached_property
     def _weak_shocks(self) -> tuple[str, ...]:
@@ -133,7 +147,7 @@ class DiagnosedFit(BaseFit):
         if is_short or not self.model.is_identified_by_variances:
             return ()
         frame = self.data.frame
-        some = self.posterior.isel(draw=slice(None, None, max(draws // 100, 1)))
+        some = self._some_draws
         try:
             paths = self.model.log_variances(some, frame)
             evidence = identification(paths, self.model.series_names(frame), some)

@@ -9,7 +9,7 @@ from zoo.errors import InputError, require_known
 
 EffectScale = float | Mapping[tuple[str, str], float]
 
-DEFAULT = 0.5  # docs/priors.md has its coverage in simulated economies
+DEFAULT = 0.3  # docs/priors.md has its coverage in simulated economies
 BEFORE_THE_OPTION = 0.2  # of a saved fit that names no scale
 UNCLASSIFIED = "unclassified"  # stands for a block, in the keys
 

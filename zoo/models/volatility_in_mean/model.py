@@ -19,7 +19,14 @@ from zoo.models.parts import outliers
 from zoo.models.parts.checks import check_regression
 from zoo.models.parts.irregular import IrregularDataModel
 from zoo.models.registry import register
-from zoo.models.volatility_in_mean import alignment, effect_scale, equations, form, priors
+from zoo.models.volatility_in_mean import (
+    alignment,
+    effect_scale,
+    equations,
+    form,
+    level_factors,
+    priors,
+)
 from zoo.models.volatility_in_mean.effect_scale import BEFORE_THE_OPTION, EffectScale
 from zoo.models.volatility_in_mean.equations import RECURSION, UNCLASSIFIED, Spec
 from zoo.models.volatility_in_mean.sampler import plans
@@ -211,6 +218,9 @@ class VolatilityInMean(IrregularDataModel, _BlocksFirst):
 
     def log_variances(self, posterior: xr.Dataset, frame: pd.DataFrame) -> Iterator[np.ndarray]:
         return form.log_variances(self._spec, posterior)
+
+    def factor_problems(self, posterior: xr.Dataset) -> Iterator[str]:
+        return level_factors.described(self._spec, posterior, self._variables)
 
 
 @register("common-volatility")

@@ -1,0 +1,67 @@
+"""A factor that stands in for a series' own shock is named."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tiny
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import zoo
+from zoo.models.volatility_in_mean import level_factors
+
+SAVED = Path(__file__).parents[2] / "saved"
+
+
+def two_series(effect, impact):
+    """Each series has a variance of 1 on one date and of 3 on the other."""
+    sites = {
+        "uncertainty_effect": np.reshape(effect, (2, 1, 1)),
+        "factor_covariance": [[0.25]],
+        "impact": [impact],
+        "factors": np.log([[1.0], [3.0]]),
+        "idiosyncratic": np.zeros((2, 2)),
+    }
+    return xr.Dataset(
+        {
+            site: (["chain", "draw", *(f"{site}{n}" for n in range(np.ndim(v)))], [[v]])
+            for site, v in sites.items()
+        }
+    )
+
+
+MODEL = zoo.CommonVolatilityVAR({"macro": ["a", "b"]}, 1, effect_lags=0, estimate_loadings=False)
+
+
+def test_the_share_is_of_the_structural_shock():
+    # The factor moves both series alike, which the second equation takes out.
+    shares = level_factors.shares(MODEL._spec, two_series([2.0, 2.0], -1.0))
+    assert_allclose(shares, [(1 / 2 + 1 / 4) / 2, 0.0])
+
+
+def test_only_a_share_over_half_is_named():
+    assert not list(MODEL.factor_problems(two_series([2.0, 0.0], 0.0)))
+    (problem,) = MODEL.factor_problems(two_series([0.0, 6.0], 0.0))
+    assert "most of the shock to 'b' (82%), so" in problem
+
+
+def test_it_is_a_cause_of_a_fit_that_has_not_converged():
+    fit = zoo.load(SAVED / "format-2-common-volatility.nc")
+    for size, is_named in ((0.0, False), (100.0, True)):
+        effects = xr.full_like(fit.posterior["uncertainty_effect"], size)
+        changed = replace(fit, posterior=fit.posterior.assign(uncertainty_effect=effects))
+        assert ("Lower effect_scale" in changed.diagnose(parameters=False).verdict) == is_named
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_overdifferenced", [False, True])
+def test_a_wide_prior_lets_the_factor_fit_a_moving_average(is_overdifferenced, optimised):
+    blocks = {"macro": ["a", "b", "c"]}
+    frame = tiny.noise(blocks, rows=400)
+    if is_overdifferenced:
+        frame["c"] = frame["c"].diff().fillna(0) / np.sqrt(2)
+    model = zoo.CommonVolatilityVAR(blocks, 1, factor_lags=1, effect_lags=1, effect_scale=2.0)
+    fit = zoo.fit(model, frame, warmup=500, draws=500, progress=False)
+    assert ("of the shock to 'c'" in repr(fit.diagnose(parameters=False))) == is_overdifferenced

@@ -1,0 +1,49 @@
+"""Factors that have taken the place of a series' own shock, and so no longer measure volatility.
+
+A factor enters the mean, so it can stand in for a shock and its lags. That fits a moving average,
+as in a series that was differenced once too often, better than the VAR's own lags do. It can also
+take what little is left of a series that the others nearly determine.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from zoo.models.volatility_in_mean import form
+from zoo.models.volatility_in_mean.equations import Spec
+from zoo.structural.draws import kept
+
+_MOST = 0.5  # of an error's variance, beyond which the factors matter more than its own shock
+_MOST_NAMED = 3
+
+
+def shares(spec: Spec, posterior: xr.Dataset) -> np.ndarray:
+    """Return the factors' share in the error of each structural equation.
+
+    It is the variance that their shocks add on the same date, over that and the equation's own
+    variance. The mean is taken over dates and draws.
+    """
+    effects, covariances = kept(posterior, "uncertainty_effect", "factor_covariance")
+    samples = effects.shape[:2]
+    free = kept(posterior, "impact")[0] if spec.variables > 1 else np.empty((*samples, 0))
+    impact = np.eye(spec.variables)
+    total = np.zeros(spec.variables)
+    for draw, own in zip(np.ndindex(samples), form.log_variances(spec, posterior), strict=True):
+        impact[spec.impact_entries] = free[draw]
+        structural = impact @ effects[draw][:, 0]
+        added = np.sum(structural @ covariances[draw] * structural, axis=1)
+        total += np.mean(added / (added + np.exp(own)), axis=0)
+    return total / np.prod(samples)
+
+
+def described(spec: Spec, posterior: xr.Dataset, variables: Sequence[str]) -> Iterator[str]:
+    """Name the series in whose errors the factors have the larger part, if there are any."""
+    values = shares(spec, posterior)
+    largest = np.argsort(-values)[:_MOST_NAMED]
+    if named := [f"{variables[j]!r} ({values[j]:.0%})" for j in largest if values[j] > _MOST]:
+        yield (
+            f"The factors make up most of the shock to {' and '.join(named)}, so they may measure "
+            "that rather than uncertainty. Lower effect_scale, or check for a series that is "
+            "differenced once too often or is nearly a sum of the others."
+        )

@@ -41,6 +41,17 @@ def test_the_share_is_of_the_structural_shock():
     assert_allclose(shares, [(1 / 2 + 1 / 4) / 2, 0.0])
 
 
+def test_shares_are_those_of_the_cholesky_factor_of_the_errors_covariance():
+    effect = np.array([6.0, -1.0])
+    inverse = np.linalg.inv([[1.0, 0.0], [3.0, 1.0]])
+    expected = []
+    for own in (1.0, 3.0):
+        covariance = 0.25 * np.outer(effect, effect) + own * inverse @ inverse.T
+        expected.append(1 - own / np.diag(np.linalg.cholesky(covariance)) ** 2)
+    shares = level_factors.shares(MODEL._spec, two_series(effect, 3.0))
+    assert_allclose(shares, np.mean(expected, axis=0))
+
+
 def test_only_a_share_over_half_is_named():
     assert not list(MODEL.factor_problems(two_series([2.0, 0.0], 0.0)))
     (problem,) = MODEL.factor_problems(two_series([0.0, 6.0], 0.0))

@@ -18,11 +18,23 @@ _MOST = 0.5  # of an error's variance, beyond which the factors matter more than
 _MOST_NAMED = 3
 
 
+def _shares_by_date(effects: np.ndarray, covariance: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Go through the structural equations, each of which reveals part of the factors' shocks."""
+    unknown = np.broadcast_to(covariance, (len(own), *covariance.shape))
+    values = np.empty_like(own)
+    for j, effect in enumerate(effects):
+        moved = unknown @ effect
+        variance = moved @ effect + own[:, j]
+        values[:, j] = 1 - own[:, j] / variance
+        unknown = unknown - moved[:, :, None] * moved[:, None, :] / variance[:, None, None]
+    return values
+
+
 def shares(spec: Spec, posterior: xr.Dataset) -> np.ndarray:
     """Return the factors' share in the error of each structural equation.
 
-    It is the variance that their shocks add on the same date, over that and the equation's own
-    variance. The mean is taken over dates and draws.
+    It is the part of the error's variance that their shocks of the same date make up, given the
+    errors of the equations before it. The mean is taken over dates and draws.
     """
     effects, covariances = kept(posterior, "uncertainty_effect", "factor_covariance")
     samples = effects.shape[:2]
@@ -32,8 +44,7 @@ def shares(spec: Spec, posterior: xr.Dataset) -> np.ndarray:
     for draw, own in zip(np.ndindex(samples), form.log_variances(spec, posterior), strict=True):
         impact[spec.impact_entries] = free[draw]
         structural = impact @ effects[draw][:, 0]
-        added = np.sum(structural @ covariances[draw] * structural, axis=1)
-        total += np.mean(added / (added + np.exp(own)), axis=0)
+        total += _shares_by_date(structural, covariances[draw], np.exp(own)).mean(axis=0)
     return total / np.prod(samples)
 
 

@@ -108,6 +108,12 @@ def test_shifts_are_those_of_the_exact_posterior(held_fit):
     assert {"as fitted", "lag_coefficients, scale doubled"} <= set(labels)
 
 
+def test_a_refit_that_is_not_usable_is_marked(held_fit):
+    result = held_fit.sensitivity(draws=20, progress=False)
+    assert "A refit for lag_coefficients is not usable" in repr(result)
+    assert "lag_coefficients, scale doubled (not usable)" in result.bands("lag_coefficients")
+
+
 def test_the_diagnosis_and_the_report_name_the_prior(held_fit, tmp_path):
     assert "the responses on lag_coefficients" in repr(held_fit.diagnose()).splitlines()[1]
     held_fit.report(tmp_path / "report.html")

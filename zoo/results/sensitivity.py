@@ -184,5 +184,11 @@ class Sensitivity(Exportable):
                 f"The data have barely narrowed the prior of {_listed(barely)}, so a much wider "
                 "one may matter even where doubling it does not."
             )
+        is_poor = (self.shifts["method"] == POOR_REFIT).any("change").to_series()
+        if is_poor.any():
+            lines.append(
+                f"A refit for {_listed(is_poor.index[is_poor])} is not usable, so its shifts and "
+                "bands are rough. Raise draws=."
+            )
         lines += [f"{site} was not examined: {reason}." for site, reason in self.left_out.items()]
         return "\n".join(lines)

@@ -221,7 +221,7 @@ class FitWithSensitivity(FitWithModes):
             },
             {"site": list(sites), "change": list(CHANGES), "quantity": baseline.labels},
         )
-        across = partial(self._bands_across, bands)
+        across = partial(self._bands_across, bands, methods)
         return Sensitivity(
             shifts=shifts, widths={}, left_out={}, bands=across, period=self.data.period
         )
@@ -236,12 +236,15 @@ class FitWithSensitivity(FitWithModes):
         return credible_band(responses, LEVEL)
 
     def _bands_across(
-        self, bands: dict[tuple[str, str], Bands], site: str
+        self, bands: dict[tuple[str, str], Bands], methods: dict[tuple[str, str], str], site: str
     ) -> dict[str, xr.Dataset]:
         if any((site, change) not in bands for change in CHANGES):
             raise InputError(
                 f"The shifts for {site!r} were only extrapolated, so there are no bands to plot. "
                 "Use refit=True, or overlay the responses of fit.refit under a prior of your own."
             )
-        changed = {f"{site}, scale {change}": bands[site, change]() for change in CHANGES}
-        return {"as fitted": self._response_bands()} | changed
+        labelled = {"as fitted": self._response_bands()}
+        for change in CHANGES:
+            caveat = " (not usable)" if methods[site, change] == POOR_REFIT else ""
+            labelled[f"{site}, scale {change}{caveat}"] = bands[site, change]()
+        return labelled

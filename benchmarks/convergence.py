@@ -62,7 +62,7 @@ def _fits_table(results: Figures) -> str:
             figures = (
                 f"{fit['seconds'] / 60:.1f}",
                 f"{fit['gigabytes']:.1f}",
-                f"{fit['sensitivity'] / fit['seconds']:.0%}",
+                f"{fit['sensitivity'] / fit['seconds']:.0%}" if "sensitivity" in fit else "",
             )
             rows.append([f"`{case}`", seed, status, fit["letters"] or "none", *figures])
     return markdown(rows)

@@ -70,8 +70,7 @@ def run(folder: Path, *, warmup: int | None, draws: int | None, thin: int | None
     output.save(plots.shade_us_recessions(result.uncertainty().plot()), folder / "uncertainty.png")
     output.save(result.irf(horizon=16).plot(), folder / "responses.png")
     if result.mixing.usable:
-        # The wider prior mixes more slowly, so a refit needs as many draws as the fit.
-        sensitivity = result.sensitivity(["uncertainty_effect"], draws=result.schedule.draws)
+        sensitivity = result.sensitivity(["uncertainty_effect"])
         print(f"\nWith refits, for the prior on uncertainty's effects:\n{sensitivity}")
         output.save(sensitivity.plot(), folder / "sensitivity.png")
     print(f"Wrote the plots to {folder}")

@@ -67,12 +67,16 @@ def test_it_is_a_cause_of_a_fit_that_has_not_converged():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_overdifferenced", [False, True])
-def test_a_wide_prior_lets_the_factor_fit_a_moving_average(is_overdifferenced, optimised):
+def test_a_wide_prior_alone_names_nothing(optimised):
     blocks = {"macro": ["a", "b", "c"]}
-    frame = tiny.noise(blocks, rows=400)
-    if is_overdifferenced:
-        frame["c"] = frame["c"].diff().fillna(0) / np.sqrt(2)
     model = zoo.CommonVolatilityVAR(blocks, 1, factor_lags=1, effect_lags=1, effect_scale=2.0)
-    fit = zoo.fit(model, frame, warmup=500, draws=500, progress=False)
-    assert ("of the shock to 'c'" in repr(fit.diagnose(parameters=False))) == is_overdifferenced
+    fit = zoo.fit(model, tiny.noise(blocks, rows=400), warmup=500, draws=500, progress=False)
+    assert "of the shock to" not in repr(fit.diagnose(parameters=False))
+
+
+@pytest.mark.slow
+def test_a_wide_prior_on_ccm30_lets_the_macro_factor_absorb_inflation(data_dir, optimised):
+    panel = zoo.datasets.load("ccm30", data_dir)
+    model = zoo.CommonVolatilityVAR(panel.blocks, effect_scale={("macro", "macro"): 1.0})
+    fit = zoo.fit(model, panel, warmup=200, draws=40, progress=False)
+    assert "of the shock to 'PCEPI'" in fit.diagnose(parameters=False).verdict

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import zoo
 from zoo.cli import app
 from zoo.fits.mcmc.fit import BY_USER
-from zoo.replications import demo, findings, resuming
+from zoo.replications import demo, findings, order_invariant, resuming
 from zoo.replications.common_volatility_robustness import _without_idiosyncratic_paths
 from zoo.replications.replication import Replication
 from zoo.sampling.schedule import Schedule
@@ -113,3 +113,22 @@ def test_a_comparison_of_two_fits_is_unknown_unless_both_are_usable(unusable):
 
     findings = _without_idiosyncratic_paths(summary("baseline"), summary("constant"))
     assert {finding.verdict == "unknown" for finding in findings} == {unusable is not None}
+
+
+@pytest.mark.parametrize(("option", "scale"), [([], 0.3), (["--effect-scale", "0.2"], 0.2)])
+def test_the_order_invariant_fits_take_the_effect_scale(
+    option, scale, data_dir, tmp_path, monkeypatch
+):
+    models = []
+
+    def record(name, model, *_):
+        models.append(model)
+
+    monkeypatch.setattr(order_invariant.summaries, "fit_or_reuse", record)
+    for report in ("_size", "_ordering", "_classification"):
+        monkeypatch.setattr(order_invariant, report, lambda *_: [])
+    parts = ["--part", "size", "--part", "ordering", "--part", "classification"]
+    folders = ["--data-dir", str(data_dir), "--output", str(tmp_path)]
+    result = CliRunner().invoke(app, ["replicate", "order-invariant", *parts, *folders, *option])
+    assert result.exit_code == 0
+    assert {model.effect_scale for model in models} == {scale}

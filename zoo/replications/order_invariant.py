@@ -11,7 +11,6 @@ import xarray as xr
 
 from zoo import datasets
 from zoo.data.panel import Panel
-from zoo.models.volatility_in_mean.effect_scale import DEFAULT
 from zoo.models.volatility_in_mean.model import OrderInvariantVAR
 from zoo.plotting import plots
 from zoo.replications import order_invariant_simulation, output, summaries
@@ -53,7 +52,7 @@ _SHOWN = [
 ]
 
 
-def models(panel: Panel, effect_scale: float = DEFAULT) -> dict[str, OrderInvariantVAR]:
+def models(panel: Panel, effect_scale: float) -> dict[str, OrderInvariantVAR]:
     """Return the models of the paper's Table 2, each with one series fewer.
 
     The main model also appears under the paper's own horseshoe prior.
@@ -187,7 +186,7 @@ def run(
     data_dir: Path | None,
     parts: Collection[Part],
     schedule: Lengths,
-    effect_scale: float = DEFAULT,
+    effect_scale: float,
 ) -> None:
     work = {Part.SIMULATION: partial(order_invariant_simulation.run, folder, schedule)}
     if any(part in parts for part in _MODELS_OF):

@@ -135,6 +135,19 @@ def log_variances(spec: Spec, posterior: xr.Dataset) -> Iterator[np.ndarray]:
         yield own[draw] + loadings * np.take_along_axis(factors[draw], blocks, axis=1)
 
 
+def structural_draws(
+    spec: Spec, posterior: xr.Dataset
+) -> Iterator[tuple[tuple[int, ...], np.ndarray, np.ndarray]]:
+    """Yield each draw's index, its matrix with a unit diagonal, and its shocks' variances."""
+    samples = kept(posterior, "factors")[0].shape[:2]
+    free = kept(posterior, "impact")[0] if spec.variables > 1 else np.empty((*samples, 0))
+    entries = spec.impact_entries
+    for draw, paths in zip(np.ndindex(samples), log_variances(spec, posterior), strict=True):
+        impact = np.eye(spec.variables)
+        impact[entries] = free[draw]
+        yield draw, impact, np.exp(paths)
+
+
 def volatility(spec: Spec, posterior: xr.Dataset, idiosyncratic: bool) -> xr.DataArray:
     """Return the reduced-form errors' standard deviations, or exp(eta / 2)."""
     factors, own = kept(posterior, "factors", _own_site(spec))
@@ -143,11 +156,7 @@ def volatility(spec: Spec, posterior: xr.Dataset, idiosyncratic: bool) -> xr.Dat
     if idiosyncratic:
         np.exp(own.reshape(*samples, -1, spec.variables), out=result)
     else:
-        free = kept(posterior, "impact")[0] if spec.variables > 1 else np.empty((*samples, 0))
-        impact = np.eye(spec.variables)
-        entries = spec.impact_entries
-        for draw, paths in zip(np.ndindex(samples), log_variances(spec, posterior), strict=True):
-            impact[entries] = free[draw]
-            result[draw] = np.exp(paths) @ (np.linalg.inv(impact) ** 2).T
+        for draw, impact, variances in structural_draws(spec, posterior):
+            result[draw] = variances @ (np.linalg.inv(impact) ** 2).T
     dims = ("chain", "draw", "date", "variable")
     return xr.DataArray(np.sqrt(result, out=result), {dim: posterior[dim] for dim in dims}, dims)

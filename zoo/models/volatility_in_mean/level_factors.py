@@ -37,15 +37,11 @@ def shares(spec: Spec, posterior: xr.Dataset) -> np.ndarray:
     errors of the equations before it. The mean is taken over dates and draws.
     """
     effects, covariances = kept(posterior, "uncertainty_effect", "factor_covariance")
-    samples = effects.shape[:2]
-    free = kept(posterior, "impact")[0] if spec.variables > 1 else np.empty((*samples, 0))
-    impact = np.eye(spec.variables)
-    total = np.zeros(spec.variables)
-    for draw, own in zip(np.ndindex(samples), form.log_variances(spec, posterior), strict=True):
-        impact[spec.impact_entries] = free[draw]
-        structural = impact @ effects[draw][:, 0]
-        total += _shares_by_date(structural, covariances[draw], np.exp(own)).mean(axis=0)
-    return total / np.prod(samples)
+    each = [
+        _shares_by_date(impact @ effects[draw][:, 0], covariances[draw], own).mean(axis=0)
+        for draw, impact, own in form.structural_draws(spec, posterior)
+    ]
+    return np.mean(each, axis=0)
 
 
 def described(spec: Spec, posterior: xr.Dataset, variables: Sequence[str]) -> Iterator[str]:

@@ -48,7 +48,7 @@ def _timed(label: str, run: Callable[[], zoo.Fit], folder: Path | None) -> tuple
 
 def update(seed: int, folder: Path | None) -> None:
     """Fit us8 to 2019-11, update it to 2019-12, and compare that with a cold fit to 2019-12."""
-    model, earlier = us8(end="2019-11", effect_scale=0.2)
+    model, earlier = us8(end="2019-11")
     later = us8(end="2019-12")[1]
     options: dict[str, Any] = dict(seed=seed, max_minutes=90, progress=False)
     first, _ = _timed("earlier", lambda: zoo.fit(model, earlier, **options), folder)
